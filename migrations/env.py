@@ -1,0 +1,40 @@
+"""Alembic's entry point. It runs inside the shop's app context."""
+
+from alembic import context
+from sqlalchemy import TypeDecorator
+
+from storefront.extensions import db, metadata
+
+
+def render_item(kind, item, _context):
+    """Write our column types as the plain ones beneath, so that migrations never import models."""
+    if kind == "type" and isinstance(item, TypeDecorator):
+        return f"sa.{item.impl_instance!r}"
+    return False
+
+
+with db.engine.connect() as connection:
+    on_sqlite = connection.dialect.name == "sqlite"
+    if on_sqlite:
+        # Rebuilding a table with foreign keys on would delete the rows that cascade from it.
+        connection.exec_driver_sql("PRAGMA foreign_keys=OFF")
+        connection.exec_driver_sql("BEGIN IMMEDIATE")
+    else:
+        # Two hosts that start together must not both migrate.
+        connection.exec_driver_sql("SET LOCAL lock_timeout = 0")
+        connection.exec_driver_sql("SELECT pg_advisory_xact_lock(7320117)")
+    try:
+        context.configure(
+            connection=connection,
+            target_metadata=metadata,
+            render_as_batch=True,
+            render_item=render_item,
+            transactional_ddl=True,
+        )
+        context.run_migrations()
+        if on_sqlite and (broken := connection.exec_driver_sql("PRAGMA foreign_key_check").all()):
+            raise RuntimeError(f"The migration would break foreign keys: {broken[:5]}")
+        connection.commit()
+    finally:
+        # Not back into the pool, where it would serve requests with foreign keys off.
+        connection.invalidate()

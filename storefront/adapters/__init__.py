@@ -1,0 +1,1 @@
+"""The outside world: gateways, mail, file stores. Nothing here knows the database."""

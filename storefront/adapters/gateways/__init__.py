@@ -1,0 +1,1 @@
+"""Payment gateways, one module each, behind the interface in `base`."""

@@ -1,0 +1,79 @@
+"""The test gateway: it moves no money, and its page is served by the shop itself."""
+
+import hmac
+import json
+
+from storefront.adapters.gateways.base import (
+    Gateway,
+    Handoff,
+    Inbound,
+    Kind,
+    NoAnswer,
+    NotGenuine,
+    Report,
+    Sale,
+    SavedMethod,
+)
+from storefront.rules.money import Money
+
+# A saved card's token says how it behaves at renewal.
+CARDS = {"works": "Test card 4242", "declines": "Test card 0002", "times-out": "Test card 0119"}
+
+
+class PretendGateway(Gateway):
+    name = "test"
+    default_title = "Test card"
+    saves_methods = True
+    refunds = True
+
+    @property
+    def live(self) -> bool:
+        return False
+
+    @property
+    def ready(self) -> bool:
+        return bool(self.options.get("loopback"))
+
+    def start(self, sale: Sale) -> Handoff:
+        return Handoff(f"{self.options['base_url']}/test-gateway/{sale.reference}")
+
+    def report(self, sale: Sale, kind: Kind, card: str = "works") -> Report:
+        """What the gateway would say once the buyer has pressed a button on its page."""
+        if kind == Kind.PAID and sale.amount.minor == 0:
+            kind = Kind.SAVED
+        saves = sale.save_method and kind in (Kind.PAID, Kind.SAVED)
+        return Report(
+            kind,
+            sale.reference,
+            live=False,
+            transaction_id=f"test-{sale.reference}",
+            amount=sale.amount,
+            method=SavedMethod(card, CARDS[card]) if saves else None,
+            detail="The test card was declined." if kind == Kind.FAILED else "",
+        )
+
+    def sign(self, body: bytes) -> str:
+        return hmac.new(self.options["secret"].encode(), body, "sha256").hexdigest()
+
+    def read_reports(self, inbound: Inbound) -> list[Report]:
+        given = inbound.headers.get("x-test-signature", "")
+        if not hmac.compare_digest(given.encode(), self.sign(inbound.body).encode()):
+            raise NotGenuine("The signature does not match.")
+        said = json.loads(inbound.body)
+        if said["kind"] not in list(Kind):
+            return []
+        amount = Money(said["amount"], said["currency"])
+        return [Report(Kind(said["kind"]), said["reference"], False, said["id"], amount)]
+
+    def charge(self, sale: Sale) -> Report:
+        if sale.method_token == "times-out":
+            raise NoAnswer("The test gateway did not answer.")
+        return self.report(sale, Kind.FAILED if sale.method_token == "declines" else Kind.PAID)
+
+    def look_up(self, sale: Sale) -> list[Report] | None:
+        if sale.method_token == "times-out":
+            return [self.report(sale, Kind.PAID)]
+        return None if sale.method_token else []
+
+    def refund(self, sale: Sale, transaction_id: str, amount: Money, key: str) -> Report:
+        return Report(Kind.REFUNDED, sale.reference, False, f"test-{key}", amount)

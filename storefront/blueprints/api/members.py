@@ -1,0 +1,104 @@
+"""Members and their subscriptions."""
+
+from collections.abc import Callable
+from typing import Annotated
+
+from pydantic import ConfigDict, Field, StrictStr
+
+from storefront.blueprints.api.routing import Answer, Utc, call
+from storefront.clock import now
+from storefront.db import writing
+from storefront.errors import NotFound
+from storefront.models.members import Member
+from storefront.models.products import Level
+from storefront.models.subscriptions import Subscription
+from storefront.services import groups, ledger, members, products, subscriptions
+from storefront.services.fields import Email, Line, Name, Schema, Slug
+from storefront.services.settings import General
+from storefront.services.shop_fields import Moment
+
+MEMBER_PARTS: dict[str, Callable[[Member], object]] = {}
+"""Further keys of a member, added by other features."""
+
+
+class NewMember(Schema):
+    email: Email
+    name: Line = ""
+    password: StrictStr | None = None
+    groups: Annotated[list[Name], Field(max_length=100)] = []
+
+
+class NewSubscription(Schema):
+    level: Slug
+    starts: Moment | None = Field(None, description="Default: now.")
+    ends: Moment | None = Field(None, description="Absent: the level's length. Null: no end.")
+
+
+class SubscriptionAnswer(Answer):
+    id: int
+    level: str
+    starts: Utc
+    ends: Utc | None
+    active: bool
+    auto_renew: bool
+
+
+class MemberAnswer(Answer):
+    model_config = ConfigDict(extra="allow")
+
+    id: int
+    email: str
+    name: str
+    balance: int
+    groups: list[str]
+    subscriptions: list[SubscriptionAnswer]
+
+
+def _subscription(period: Subscription) -> SubscriptionAnswer:
+    return SubscriptionAnswer(
+        id=period.id,
+        level=subscriptions.level_of(period).slug,
+        starts=period.starts,
+        ends=period.ends,
+        active=subscriptions.is_active(period),
+        auto_renew=period.auto_renew,
+    )
+
+
+def _member(member: Member) -> MemberAnswer:
+    return MemberAnswer(
+        id=member.id,
+        email=member.email,
+        name=member.name,
+        balance=ledger.balance(member.id),
+        groups=[group.name for group in groups.of(member.id)],
+        subscriptions=[_subscription(period) for period in subscriptions.of(member.id)],
+        **{key: part(member) for key, part in MEMBER_PARTS.items()},
+    )
+
+
+@call("POST", "/members", status=201)
+def create_member(body: NewMember) -> MemberAnswer:
+    """Create a member. The address counts as confirmed."""
+    with writing():
+        member = members.create(body.email, body.name, body.password)
+        groups.join(member, body.groups)
+    return _member(member)
+
+
+@call("GET", "/members/<member>")
+def get_member(member: str) -> MemberAnswer:
+    """A member, by id or email address."""
+    return _member(members.find(member))
+
+
+@call("POST", "/members/<member>/subscriptions", status=201)
+def give_subscription(member: str, body: NewSubscription) -> SubscriptionAnswer:
+    """Give a subscription without a payment, with its dates as given."""
+    level = products.by_slug(body.level)
+    if not isinstance(level, Level):
+        raise NotFound(f"There is no level “{body.level}”.")
+    starts = body.starts or now()
+    usual_end = level.length.end(starts, General.current().zone)
+    ends = body.ends if "ends" in body.model_fields_set else usual_end
+    return _subscription(subscriptions.give(members.find(member), level, starts, ends))

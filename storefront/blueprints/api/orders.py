@@ -1,0 +1,172 @@
+"""Quotes and orders."""
+
+from dataclasses import replace
+from typing import Annotated, Literal
+
+from flask import g
+from pydantic import Field
+from sqlalchemy import select
+from sqlalchemy.orm import selectinload
+
+from storefront.blueprints.api.routing import Answer, Utc, call
+from storefront.db import session
+from storefront.errors import NotFound, Refused
+from storefront.models.members import Billing
+from storefront.models.orders import Order
+from storefront.rules.money import Money, parse_amount, percent_text
+from storefront.rules.pricing import Breakdown
+from storefront.services import (
+    coupons,
+    members,
+    orders,
+    payments,
+    products,
+    quotes,
+    refunds,
+    subscriptions,
+)
+from storefront.services.fields import Country, Flag, Line, Schema, Slug, read_with
+
+MemberKey = Annotated[str, read_with(str.strip, numbers=True)]
+_PLACE = {"country", "state", "city", "postcode"}
+
+
+class QuoteRequest(Schema):
+    product: Slug
+    member: MemberKey | None = None
+    coupon: Line | None = None
+    country: Country | None = Field(None, description="With no address, the member's is used.")
+    state: Line | None = None
+    city: Line | None = None
+    postcode: Line | None = None
+    vies: Flag | None = None
+
+
+class OrderFilter(Schema):
+    member: MemberKey | None = None
+    before: int = Field(2**31 - 1, ge=0, lt=2**31, description="Only orders with a lower id.")
+    limit: int = Field(1000, ge=1, le=1000)
+
+
+class Refund(Schema):
+    amount: Annotated[str, read_with(str, numbers=True)] | None = Field(
+        None, description="Default: all that is left."
+    )
+
+
+class Amounts(Answer):
+    currency: str
+    price: str
+    discount: str
+    discount_from: Literal["coupon", "upgrade"] | None
+    net: str
+    tax_rate: str
+    tax: str
+    gross: str
+
+
+class QuoteAnswer(Amounts):
+    credits: int | None
+    coupon_error: str | None
+
+
+class OrderAnswer(Amounts):
+    id: int
+    reference: str
+    member: int
+    product: str
+    state: str
+    gateway: str
+    credits: int
+    refunded: str
+    created: Utc
+
+
+class OrdersAnswer(Answer):
+    orders: list[OrderAnswer]
+
+
+def _amounts(lines: Breakdown | Order, currency: str) -> dict[str, str]:
+    names = ("price", "discount", "net", "tax", "gross")
+    spelled = {name: str(Money(getattr(lines, name), currency)) for name in names}
+    return spelled | {"currency": currency, "tax_rate": percent_text(lines.tax_rate)}
+
+
+def _order(order: Order) -> OrderAnswer:
+    return OrderAnswer.model_validate(
+        _amounts(order, order.currency)
+        | {
+            name: getattr(order, name)
+            for name in ("id", "reference", "state", "gateway", "credits")
+        }
+        | {
+            "discount_from": order.discount_from,
+            "member": order.member_id,
+            "product": products.by_id(order.product_id).slug,
+            "refunded": str(Money(order.returned, order.currency)),
+            "created": order.created_at,
+        }
+    )
+
+
+@call("POST", "/quotes")
+def make_quote(body: QuoteRequest) -> QuoteAnswer:
+    """What a product would cost. It holds no coupon use, and never counts as a guess."""
+    product = products.by_slug(body.product)
+    if product is None:
+        raise NotFound(f"There is no product “{body.product}”.")
+    member = members.find(body.member) if body.member else None
+    place = body.model_dump(include=_PLACE, exclude_none=True)
+    billing = member.billing if member and not place else replace(Billing(), **place)
+    coupon, coupon_error = None, None
+    try:
+        coupon = coupons.check(body.coupon, product, member) if body.coupon else None
+    except coupons.CouponRefused as refusal:
+        coupon_error = refusal.message
+    held = subscriptions.of(member.id) if member else []
+    quote = quotes.quote(product, billing, held=held, coupon=coupon, vies=bool(body.vies))
+    return QuoteAnswer.model_validate(
+        _amounts(quote.money, quote.currency)
+        | {
+            "discount_from": quote.money.applied and quote.money.applied.source,
+            "credits": quote.credits and quote.credits.gross,
+            "coupon_error": coupon_error,
+        }
+    )
+
+
+@call("GET", "/orders")
+def list_orders(query: OrderFilter) -> OrdersAnswer:
+    """Orders, newest first."""
+    found = select(Order).where(Order.id < query.before).options(selectinload(Order.payments))
+    if query.member:
+        found = found.filter_by(member_id=members.find(query.member).id)
+    newest = session.scalars(found.order_by(Order.id.desc()).limit(query.limit))
+    return OrdersAnswer(orders=[_order(order) for order in newest])
+
+
+@call("POST", "/orders/<int:order_id>/paid")
+def mark_order_paid(order_id: int) -> OrderAnswer:
+    """Record that the money has arrived outside the shop."""
+    payments.mark_paid(order := orders.get(order_id))
+    return _order(order)
+
+
+@call("POST", "/orders/<int:order_id>/cancel")
+def cancel_order(order_id: int) -> OrderAnswer:
+    """Cancel an order that is not paid."""
+    orders.cancel(order := orders.get(order_id), "admin")
+    return _order(order)
+
+
+@call("POST", "/orders/<int:order_id>/refund", calls_out=True)
+def refund_order(order_id: int, body: Refund) -> OrderAnswer:
+    """Refund an order. To refund the same part twice, give each call its own Idempotency-Key."""
+    order = orders.get(order_id)
+    try:
+        amount = None if body.amount is None else parse_amount(body.amount, order.currency)
+    except ValueError as error:
+        raise Refused(f"amount: {error}") from None
+    part = None if amount is None else f"part {amount}"
+    refunds.refund(order, amount, key=g.idempotency_key or part)
+    return _order(order)

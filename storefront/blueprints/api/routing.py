@@ -1,0 +1,103 @@
+"""What every call shares: the key, the body, the answer and the `Idempotency-Key` header."""
+
+import hashlib
+import json
+from collections.abc import Callable
+from contextlib import nullcontext
+from dataclasses import dataclass
+from datetime import datetime
+from decimal import Decimal
+from typing import Annotated, Any, TypeVar, get_type_hints
+
+from flask import Blueprint, g, jsonify, request
+from pydantic import BaseModel, ConfigDict, PlainSerializer
+from werkzeug import Response
+
+from storefront.db import writing
+from storefront.errors import Refused
+from storefront.extensions import csrf
+from storefront.rules.periods import iso
+from storefront.rules.text import is_clean
+from storefront.services import api_keys, fields
+
+View = TypeVar("View", bound=Callable[..., BaseModel])
+Utc = Annotated[datetime, PlainSerializer(iso, return_type=str)]
+
+bp = Blueprint("api", __name__, url_prefix="/api/v1")
+csrf.exempt(bp)
+
+
+class Answer(BaseModel):
+    model_config = ConfigDict(defer_build=True)
+
+
+@dataclass(frozen=True)
+class Call:
+    method: str
+    path: str
+    status: int
+    view: Callable[..., BaseModel]
+    body: type[BaseModel] | None
+    query: type[BaseModel] | None
+    answer: type[BaseModel]
+    calls_out: bool
+
+
+CALLS: list[Call] = []
+
+
+def call(
+    method: str, path: str, *, status: int = 200, calls_out: bool = False
+) -> Callable[[View], View]:
+    """Serve a function whose `body` and `query` parameters and result are pydantic models.
+
+    A view that `calls_out` to a gateway cannot share one transaction with its idempotency record,
+    so it must itself be safe to repeat with the same `g.idempotency_key`.
+    """
+
+    def register(view: View) -> View:
+        hints = get_type_hints(view)
+        this = Call(
+            method,
+            path,
+            status,
+            view,
+            hints.get("body"),
+            hints.get("query"),
+            hints["return"],
+            calls_out,
+        )
+        CALLS.append(this)
+        bp.add_url_rule(path, view.__name__, lambda **args: _serve(this, args), methods=[method])
+        return view
+
+    return register
+
+
+def _body() -> object:
+    try:
+        return json.loads(request.get_data() or b"{}", parse_float=Decimal)
+    except (ValueError, RecursionError, ArithmeticError):
+        raise Refused("The body is not valid JSON.") from None
+
+
+def _serve(this: Call, args: dict[str, Any]) -> tuple[Response, int]:
+    scheme, _, token = request.headers.get("Authorization", "").partition(" ")
+    key_id = api_keys.authenticate(token.strip() if scheme.lower() == "bearer" else "").id
+    if this.body:
+        args["body"] = fields.validate(this.body, _body())
+    if this.query:
+        args["query"] = fields.validate(this.query, request.args.to_dict())
+
+    key = request.headers.get("Idempotency-Key") if this.method == "POST" else None
+    g.idempotency_key = key and f"{key_id} {key}"
+    if not key:
+        return jsonify(this.view(**args).model_dump(mode="json")), this.status
+    if len(key) > 255 or not is_clean(key):
+        raise Refused("An Idempotency-Key is at most 255 printable characters.")
+    fingerprint = hashlib.sha256(request.path.encode() + b" " + request.get_data()).hexdigest()
+    with nullcontext() if this.calls_out else writing():
+        record = api_keys.claim_call(key_id, key, fingerprint)
+        if record.answer is None:
+            api_keys.save_answer(record, this.view(**args).model_dump(mode="json"))
+    return jsonify(record.answer), this.status

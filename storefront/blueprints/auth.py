@@ -1,0 +1,109 @@
+"""Signing in and out, registering, and the links that come by mail."""
+
+from flask import Blueprint, flash, redirect, render_template, request, url_for
+from flask.typing import ResponseReturnValue
+from flask_babel import gettext as _
+from flask_babel import lazy_gettext as _l
+from flask_login import login_required
+from werkzeug import Response
+
+from storefront.models.members import Member
+from storefront.services import accounts
+from storefront.web import forms, visitor
+
+bp = Blueprint("auth", __name__)
+
+
+class LoginForm(forms.Form):
+    email = forms.email_field()
+    password = forms.current_password(_l("Password"))
+
+
+class RegisterForm(forms.Form):
+    name = forms.line(_l("Name"), required=True, fill="name")
+    email = forms.email_field()
+    password = forms.new_password(_l("Password"))
+
+
+class ForgotForm(forms.Form):
+    email = forms.email_field()
+
+
+class ResetForm(forms.Form):
+    password = forms.new_password(_l("New password"))
+
+
+def _enter(member: Member) -> Response:
+    visitor.sign_in(member)
+    return redirect(visitor.local_path(request.args.get("next")) or url_for("account.overview"))
+
+
+@bp.route("/login", methods=["GET", "POST"])
+def login() -> ResponseReturnValue:
+    form = LoginForm()
+    if form.validate_on_submit():
+        with form.refusals():
+            email, password = form.email.data or "", form.password.data or ""
+            return _enter(accounts.authenticate(email, password, visitor.address()))
+    return render_template("auth/login.html", form=form), form.status
+
+
+@bp.post("/logout")
+def logout() -> Response:
+    visitor.sign_out()
+    flash(_("You are signed out."))
+    return redirect(url_for("shop.levels"))
+
+
+@bp.route("/register", methods=["GET", "POST"])
+def register() -> ResponseReturnValue:
+    form = RegisterForm()
+    if form.validate_on_submit():
+        with form.refusals():
+            member = accounts.register(**form.data, address=visitor.address())
+            if member is None:
+                flash(_("We have mailed you a link to finish setting up your account."))
+                return redirect(url_for(".login"))
+            flash(_("Welcome! We have mailed you a link to confirm your address."))
+            return _enter(member)
+    return render_template("auth/register.html", form=form), form.status
+
+
+@bp.route("/confirm/<token>", methods=["GET", "POST"])
+def confirm(token: str) -> ResponseReturnValue:
+    if request.method != "POST":
+        member = accounts.member_for_link("confirm", token)
+        return render_template("auth/confirm.html", email=member.email)
+    accounts.confirm_address(token, keep_session=visitor.session_id())
+    flash(_("Thank you, your address is confirmed."))
+    return redirect(url_for("account.overview"))
+
+
+@bp.post("/confirm")
+@login_required
+def resend_confirmation() -> Response:
+    accounts.resend_confirmation(visitor.current_member(), visitor.address())
+    flash(_("We have mailed you a new link."))
+    return redirect(url_for("account.overview"))
+
+
+@bp.route("/reset", methods=["GET", "POST"])
+def forgot() -> ResponseReturnValue:
+    form = ForgotForm()
+    if form.validate_on_submit():
+        with form.refusals():
+            accounts.request_reset(form.email.data or "", visitor.address())
+            flash(_("If that address has an account, a link is on its way to it."))
+            return redirect(url_for(".login"))
+    return render_template("auth/forgot.html", form=form), form.status
+
+
+@bp.route("/reset/<token>", methods=["GET", "POST"])
+def reset(token: str) -> ResponseReturnValue:
+    member, form = accounts.member_for_link("reset", token), ResetForm()
+    if form.validate_on_submit():
+        with form.refusals():
+            accounts.reset_password(token, form.password.data or "")
+            flash(_("Your new password is set."))
+            return _enter(member)
+    return render_template("auth/reset.html", form=form, email=member.email), form.status

@@ -1,0 +1,47 @@
+"""An order's own page: success, instructions or cancellation. Only its buyer sees it."""
+
+from flask import Blueprint, abort, redirect, render_template, url_for
+from flask.typing import ResponseReturnValue
+from werkzeug import Response
+
+from storefront.models.orders import NEW, OPEN, Order
+from storefront.services import checkout, orders, payments
+from storefront.web import responses, visitor
+
+bp = Blueprint("orders", __name__, url_prefix="/orders")
+
+
+def _own(reference: str) -> Order:
+    order, member = orders.by_reference(reference), visitor.member_or_none()
+    if order is None or not checkout.may_see(order, member, visitor.browser_token()):
+        abort(404 if member else visitor.to_sign_in())
+    return order
+
+
+@bp.get("/<reference>")
+def show(reference: str) -> str:
+    order = _own(reference)
+    if checkout.collect_sign_in(order, visitor.browser_token()):
+        visitor.sign_in(order.member)
+    return render_template(
+        "checkout/order.html",
+        order=order,
+        instructions=orders.instructions(order),
+        total=orders.total_text(order),
+    )
+
+
+@bp.post("/<reference>/pay")
+def pay(reference: str) -> ResponseReturnValue:
+    order = _own(reference)
+    if order.state == NEW:
+        return responses.leave_for(payments.hand_off(order))
+    return redirect(url_for(".show", reference=reference))
+
+
+@bp.post("/<reference>/cancel")
+def cancel(reference: str) -> Response:
+    order = _own(reference)
+    if order.state in OPEN and not order.renews_id:
+        orders.cancel(order, "buyer")
+    return redirect(url_for(".show", reference=reference))

@@ -1,0 +1,45 @@
+"""The `storefront` command. Each module here lists what it adds in `COMMANDS`."""
+
+import click
+from flask import Flask
+from flask.cli import FlaskGroup
+from flask_migrate import Migrate
+
+from storefront import create_app
+from storefront.config import BadConfig
+from storefront.extensions import db, import_all
+from storefront.services import schema
+
+
+def _commands() -> list[click.Command]:
+    return [each for module in import_all(__name__) for each in getattr(module, "COMMANDS", ())]
+
+
+def init_app(app: Flask) -> None:
+    Migrate(app, db, directory=str(schema.migrations_folder()))
+    for command in _commands():
+        app.cli.add_command(command)
+
+
+class _Program(FlaskGroup):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        # FlaskGroup would make an app, and with it an instance folder, just to print the help.
+        return sorted(self.commands)
+
+
+def main() -> None:
+    program = _Program(
+        name="storefront",
+        help="Run and look after a Storefront shop.",
+        commands=_commands(),
+        create_app=create_app,
+        add_default_commands=False,
+        add_version_option=False,
+        load_dotenv=False,
+    )
+    program.params.clear()
+    click.version_option(package_name="storefront")(program)
+    try:
+        program.main()
+    except BadConfig as error:
+        raise SystemExit(f"Error: {error}") from None

@@ -1,0 +1,120 @@
+"""The production server, and the sample shop."""
+
+import logging
+import os
+import shutil
+import socket
+import sys
+from collections.abc import Mapping
+from typing import Any
+
+import click
+
+from storefront import create_app, demo
+from storefront.cli.support import plain_errors
+from storefront.config import config, instance_folder
+from storefront.extensions import db
+from storefront.scheduler import Runner
+from storefront.services import schema
+
+# Threads are cheap, and each slow download holds one.
+THREADS = 128
+_PORT = click.option("--port", type=click.IntRange(1, 65535), default=8000, show_default=True)
+
+
+def _check_port(host: str, port: int) -> None:
+    try:
+        family = socket.AF_INET6 if ":" in host else socket.AF_INET
+        socket.create_server((host, port), family=family).close()
+    except OSError as error:
+        raise click.ClickException(
+            f"Cannot listen on {host}:{port}: {error.strerror}. Try another --port."
+        ) from None
+
+
+def _run(environ: Mapping[str, str], host: str, port: int, workers: int) -> None:
+    logging.basicConfig(level=logging.WARNING, format="%(asctime)s %(levelname)s %(message)s")
+    app = create_app(environ)
+    runner = Runner(app)
+    if sys.platform == "win32":
+        import waitress
+
+        runner.start()
+        waitress.serve(app, host=host, port=port, threads=THREADS)
+        return
+
+    from gunicorn.app.base import BaseApplication
+
+    options = {
+        "bind": f"[{host}]:{port}" if ":" in host else f"{host}:{port}",
+        "workers": workers,
+        "worker_class": "gthread",
+        "threads": THREADS,
+        "graceful_timeout": 20,
+        "loglevel": "warning",
+        "control_socket_disable": True,
+        "post_worker_init": lambda _worker: runner.start(),
+        "worker_exit": lambda _server, _worker: runner.stop(),
+    }
+
+    class Server(BaseApplication):  # type: ignore[misc]
+        def load_config(self) -> None:
+            for name, value in options.items():
+                if name in self.cfg.settings:
+                    self.cfg.set(name, value)
+
+        def load(self) -> Any:
+            return app
+
+    Server().run()
+
+
+@click.command()
+@click.option("--host", default="127.0.0.1", show_default=True)
+@_PORT
+@click.option("--workers", type=click.IntRange(1, 64), default=2, show_default=True)
+def serve(host: str, port: int, workers: int) -> None:
+    """Serve the shop, with its scheduler."""
+    _check_port(host, port)
+    own_host = host if host.startswith("127.") or host == "localhost" else "127.0.0.1"
+    environ = dict(os.environ)
+    if not environ.get("STOREFRONT_BASE_URL"):
+        environ["STOREFRONT_BASE_URL"] = f"http://{own_host}:{port}"
+    with plain_errors(), create_app(environ).app_context():
+        schema.upgrade()
+        click.echo(f"Serving {config().instance} at {config().base_url}")
+        db.engine.dispose()
+    _run(environ, host, port, workers)
+
+
+@click.command("demo")
+@_PORT
+def serve_demo(port: int) -> None:
+    """Serve a sample shop on loopback."""
+    _check_port("127.0.0.1", port)
+    # None of the real shop's variables: the sample must not touch its database or send mail.
+    folder = instance_folder(os.environ) / "demo"
+    environ = {
+        "STOREFRONT_INSTANCE": str(folder),
+        "STOREFRONT_BASE_URL": f"http://127.0.0.1:{port}",
+    }
+    with plain_errors():
+        if is_new := not demo.is_built(folder):
+            # What an interrupted build left behind.
+            shutil.rmtree(folder / "mail", ignore_errors=True)
+            for leftover in folder.glob("shop.db*"):
+                leftover.unlink()
+        with create_app(environ).app_context():
+            schema.upgrade()
+            if is_new:
+                click.echo("Making the sample shop and its history...")
+                demo.build()
+            db.engine.dispose()
+    click.echo(f"\n  The sample shop:  {environ['STOREFRONT_BASE_URL']}\n")
+    for label, value in demo.SIGN_INS:
+        click.echo(f"  {label + ':':<18}{value}")
+    click.echo(f"\n  Its data and mail are in {folder}. Stop it with Ctrl+C.\n")
+    _run(environ, "127.0.0.1", port, workers=2)
+
+
+COMMANDS = [serve, serve_demo]

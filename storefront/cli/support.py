@@ -1,0 +1,43 @@
+"""What the commands share."""
+
+import functools
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import click
+from flask.cli import with_appcontext
+from sqlalchemy.exc import DBAPIError
+
+from storefront.config import BadConfig
+from storefront.errors import Refused
+from storefront.services import schema
+
+
+@contextmanager
+def plain_errors() -> Iterator[None]:
+    """A mistake ends the command with its cause, not with a traceback."""
+    try:
+        yield
+    except (Refused, BadConfig) as error:
+        raise click.ClickException(str(error)) from None
+    except DBAPIError as error:
+        raise click.ClickException(f"The database failed: {error.orig}") from None
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise click.ClickException(str(error)) from None
+
+
+def in_shop(command: Callable[..., None]) -> Callable[..., None]:
+    """For a command that needs a shop whose database is up to date."""
+
+    @with_appcontext
+    @functools.wraps(command)
+    def run(*args: Any, **kwargs: Any) -> None:
+        with plain_errors():
+            if schema.current_revision() != schema.revisions()[0]:
+                raise Refused("This shop is not set up or not up to date. Run `storefront init`.")
+            command(*args, **kwargs)
+
+    return run

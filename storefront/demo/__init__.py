@@ -1,0 +1,32 @@
+"""The sample shop. Each module here with a `plan` adds its part to the shop and its history."""
+
+import shutil
+from collections.abc import Mapping
+from pathlib import Path
+
+from storefront.config import config
+from storefront.demo.story import ADMIN, MEMBER, PASSWORD, Story
+from storefront.extensions import db, import_all
+from storefront.services import schema
+
+SIGN_INS = (
+    ("Member", MEMBER),
+    ("Administrator", ADMIN),
+    ("Password of both", PASSWORD),
+    ("A coupon", "WELCOME"),
+)
+_FINISHED = "built"
+
+
+def is_built(folder: Path) -> bool:
+    return (folder / _FINISHED).exists()
+
+
+def build() -> None:
+    """Fill the current app's empty shop."""
+    story = Story()
+    for module in import_all(__name__):
+        if hasattr(module, "plan"):
+            module.plan(story)
+    story.play()
+    (config().instance / _FINISHED).touch()

@@ -1,0 +1,59 @@
+"""Plays scenes in the past through the real use cases, with the jobs running in between."""
+
+import random
+import secrets
+from collections.abc import Callable
+from datetime import timedelta
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from storefront import clock, jobs
+from storefront.adapters.gateways.base import Kind
+from storefront.adapters.gateways.pretend import PretendGateway
+from storefront.models.members import Member
+from storefront.models.orders import NEW, Order
+from storefront.services import checkout, gateways, payments, products, sweeps
+from storefront.services.catalog import file as catalog_file
+
+ADMIN, MEMBER, PASSWORD = "admin@example.com", "ada@example.com", "sample-shop-2027"
+OPENED = 200
+"""How many days ago the shop opened. The base catalogue and Ada's account exist from then."""
+
+
+class Story:
+    def __init__(self) -> None:
+        self.random = random.Random(7)
+        self._scenes: list[tuple[float, Callable[[], object]]] = []
+
+    def at(self, days_ago: float, scene: Callable[..., object], *args: Any, **kwargs: Any) -> None:
+        self._scenes.append((days_ago, partial(scene, *args, **kwargs)))
+
+    def play(self) -> None:
+        today = clock.now()
+        for day in range(OPENED - 1, 0, -1):
+            self.at(day, jobs.run, range(sweeps.SYNC))
+        for days_ago, scene in sorted(self._scenes, key=lambda each: -each[0]):
+            with clock.pretending(today - timedelta(days=days_ago)):
+                scene()
+        jobs.run()
+
+
+def load(name: str) -> None:
+    """Load a catalogue file that lies beside this module."""
+    catalog_file.load(catalog_file.read(Path(__file__).with_name(name)))
+
+
+def buy(
+    member: Member, slug: str, gateway: str = "test", card: str = "works", **choices: Any
+) -> Order:
+    choices = {"skip_trial": True} | choices
+    cart = checkout.Cart(
+        products.for_sale(slug), member, member.billing, gateway=gateway, **choices
+    )
+    order = checkout.place(cart, checkout.review(cart).fingerprint, secrets.token_hex(16))
+    if order.state == NEW:
+        pretend = gateways.get(gateway)
+        assert isinstance(pretend, PretendGateway)
+        payments.apply(gateway, pretend.report(gateways.sale(order), Kind.PAID, card))
+    return order

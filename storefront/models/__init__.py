@@ -1,0 +1,1 @@
+"""Tables and their constraints, a module a topic. Workflows live in `services`."""

@@ -1,0 +1,79 @@
+"""The base class and the column types that the tables share."""
+
+from datetime import UTC, datetime
+from decimal import Decimal
+from typing import Annotated, Any
+
+from sqlalchemy import JSON, BigInteger, DateTime, Dialect, ForeignKey, Text, TypeDecorator
+from sqlalchemy.orm import DeclarativeBase, mapped_column
+
+from storefront.clock import now
+from storefront.extensions import metadata
+from storefront.rules.money import percent_text
+from storefront.rules.periods import Duration
+
+
+class UtcDateTime(TypeDecorator[datetime]):
+    impl = DateTime
+    cache_ok = True
+
+    def process_bind_param(self, value: datetime | None, dialect: Dialect) -> datetime | None:
+        if value is not None and value.tzinfo is None:
+            raise ValueError("A moment needs its time zone.")
+        return value and value.astimezone(UTC).replace(tzinfo=None)
+
+    def process_result_value(self, value: datetime | None, dialect: Dialect) -> datetime | None:
+        return value and value.replace(tzinfo=UTC)
+
+
+class DecimalText(TypeDecorator[Decimal]):
+    """Kept as text, because SQLite would store a NUMERIC as a float."""
+
+    impl = Text
+    cache_ok = True
+
+    def process_bind_param(self, value: Decimal | None, dialect: Dialect) -> str | None:
+        return None if value is None else percent_text(value)
+
+    def process_result_value(self, value: str | None, dialect: Dialect) -> Decimal | None:
+        return None if value is None else Decimal(value)
+
+
+class DurationText(TypeDecorator[Duration]):
+    impl = Text
+    cache_ok = True
+
+    def process_bind_param(self, value: Duration | None, dialect: Dialect) -> str | None:
+        return None if value is None else str(value)
+
+    def process_result_value(self, value: str | None, dialect: Dialect) -> Duration | None:
+        return None if value is None else Duration.parse(value)
+
+
+Id = Annotated[int, mapped_column(primary_key=True)]
+Big = Annotated[int, mapped_column(BigInteger)]
+Blank = Annotated[str, mapped_column(default="")]
+Created = Annotated[datetime, mapped_column(default=now)]
+MemberId = Annotated[int, mapped_column(ForeignKey("members.id"))]
+ShopAmount = Annotated[int, mapped_column(BigInteger, info={"in_shop_currency": True})]
+"""Minor units of whatever the shop's currency is: rescaled when that changes."""
+
+# Without this, SQLite gives a deleted row's id to the next row.
+NEVER_REUSE_IDS = {"sqlite_autoincrement": True}
+
+
+class Base(DeclarativeBase):
+    metadata = metadata
+    type_annotation_map = {
+        str: Text,
+        datetime: UtcDateTime,
+        Decimal: DecimalText,
+        Duration: DurationText,
+        dict[str, Any]: JSON(none_as_null=True),
+        list[int]: JSON(none_as_null=True),
+        list[str]: JSON(none_as_null=True),
+    }
+
+
+class Cached:
+    """Marks a table that workers may cache: changing a row makes all of them reload."""

@@ -1,0 +1,83 @@
+"""The credit ledger."""
+
+from datetime import datetime
+
+from sqlalchemy import CheckConstraint, ForeignKey, Index, UniqueConstraint, text
+from sqlalchemy.orm import Mapped, mapped_column, relationship
+
+from storefront.models.base import NEVER_REUSE_IDS, Base, Big, Blank, Created, Id, MemberId
+from storefront.models.members import Member
+
+
+class Grant(Base):
+    """One lot of credits, and what is left of it."""
+
+    __tablename__ = "grants"
+    __table_args__ = (
+        CheckConstraint("remaining BETWEEN 0 AND amount", name="remaining"),
+        UniqueConstraint("member_id", "key"),
+        Index(None, "member_id", "remaining"),
+        Index(
+            "ix_grants_expiring",
+            "expires_at",
+            sqlite_where=text("remaining > 0"),
+            postgresql_where=text("remaining > 0"),
+        ),
+        NEVER_REUSE_IDS,
+    )
+
+    id: Mapped[Id]
+    member_id: Mapped[MemberId]
+    source: Mapped[str]
+    description: Mapped[Blank]
+    key: Mapped[str | None]
+    """Names a grant that may be given only once to this member."""
+    rule: Mapped[str | None]
+    """The group's or level's rule that gave it, whose next grant may forfeit it."""
+    order_id: Mapped[int | None] = mapped_column(ForeignKey("orders.id"), index=True)
+    amount: Mapped[int]
+    remaining: Mapped[int]
+    expires_at: Mapped[datetime | None]
+    period_ends: Mapped[datetime | None]
+    """Set on a grant without rollover: it is spent as if it expired then."""
+    created_at: Mapped[Created]
+
+    @property
+    def lost_at(self) -> datetime | None:
+        return min(filter(None, (self.expires_at, self.period_ends)), default=None)
+
+
+class LedgerLine(Base):
+    """One movement. Never edited: a correction is a new line."""
+
+    __tablename__ = "ledger"
+    __table_args__ = (
+        CheckConstraint("balance >= 0", name="balance"),
+        CheckConstraint("change <> 0", name="change"),
+        Index(None, "member_id", "created_at"),
+        NEVER_REUSE_IDS,
+    )
+
+    id: Mapped[Id]
+    member_id: Mapped[MemberId]
+    change: Mapped[int]
+    balance: Mapped[Big]
+    reason: Mapped[str]
+    description: Mapped[Blank]
+    order_id: Mapped[int | None] = mapped_column(ForeignKey("orders.id"), index=True)
+    created_at: Mapped[Created] = mapped_column(index=True)
+
+    member: Mapped[Member] = relationship()
+    draws: Mapped[list["Draw"]] = relationship(order_by="Draw.grant_id")
+
+
+class Draw(Base):
+    """What a line took from a grant; negative where a refund put credits back."""
+
+    __tablename__ = "draws"
+
+    line_id: Mapped[int] = mapped_column(ForeignKey("ledger.id"), primary_key=True)
+    grant_id: Mapped[int] = mapped_column(ForeignKey("grants.id"), primary_key=True, index=True)
+    credits: Mapped[int]
+
+    grant: Mapped[Grant] = relationship()

@@ -1,0 +1,58 @@
+"""Where files live, which are listed, and who fetched them."""
+
+from datetime import datetime
+
+from sqlalchemy import ForeignKey, Index, UniqueConstraint
+from sqlalchemy.orm import Mapped, mapped_column, relationship
+
+from storefront.models.base import NEVER_REUSE_IDS, Base, Blank, Cached, Created, Id, MemberId
+
+DEFAULT_LOCATION = "files"
+
+
+class Location(Cached, Base):
+    __tablename__ = "locations"
+    __table_args__ = NEVER_REUSE_IDS
+
+    id: Mapped[Id]
+    name: Mapped[str] = mapped_column(unique=True)
+    path: Mapped[str]
+
+
+class File(Cached, Base):
+    """A file that "Downloads" lists."""
+
+    __tablename__ = "files"
+    __table_args__ = (UniqueConstraint("location_id", "name"), NEVER_REUSE_IDS)
+
+    id: Mapped[Id]
+    location_id: Mapped[int] = mapped_column(ForeignKey("locations.id"))
+    name: Mapped[str]
+    title: Mapped[str]
+    description: Mapped[Blank]
+    published: Mapped[bool] = mapped_column(default=True)
+
+    location: Mapped[Location] = relationship(lazy="joined", innerjoin=True)
+
+
+class FilePass(Base):
+    """When a member last paid for a file, which decides whether it is free now."""
+
+    __tablename__ = "file_passes"
+
+    member_id: Mapped[MemberId] = mapped_column(primary_key=True)
+    location: Mapped[str] = mapped_column(primary_key=True)
+    name: Mapped[str] = mapped_column(primary_key=True)
+    paid_at: Mapped[datetime]
+
+
+class Download(Base):
+    __tablename__ = "downloads"
+    __table_args__ = (Index(None, "member_id", "created_at"),)
+
+    id: Mapped[Id]
+    member_id: Mapped[MemberId]
+    location: Mapped[str]
+    name: Mapped[str]
+    credits: Mapped[int]
+    created_at: Mapped[Created]

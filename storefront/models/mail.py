@@ -1,0 +1,40 @@
+"""The outbox, and the seller's own wording of mails."""
+
+from datetime import datetime
+from typing import Any
+
+from sqlalchemy import ForeignKey
+from sqlalchemy.orm import Mapped, mapped_column
+
+from storefront.models.base import NEVER_REUSE_IDS, Base, Blank, Cached, Created, Id
+
+
+class Mail(Base):
+    __tablename__ = "outbox"
+    __table_args__ = NEVER_REUSE_IDS
+
+    id: Mapped[Id]
+    key: Mapped[str]
+    once: Mapped[str | None] = mapped_column(unique=True)
+    """Names a mail that may be queued only once, such as a reminder."""
+    member_id: Mapped[int | None] = mapped_column(ForeignKey("members.id"), index=True)
+    order_id: Mapped[int | None] = mapped_column(ForeignKey("orders.id"))
+    recipient: Mapped[str]
+    language: Mapped[str]
+    values: Mapped[dict[str, Any]] = mapped_column("context")
+    subject: Mapped[Blank]
+    created_at: Mapped[Created]
+    due_at: Mapped[datetime | None] = mapped_column(index=True)
+    """None once it is sent or given up."""
+    sent_at: Mapped[datetime | None] = mapped_column(index=True)
+    attempts: Mapped[int] = mapped_column(default=0)
+    error: Mapped[Blank]
+
+
+class MailTemplate(Cached, Base):
+    __tablename__ = "mail_templates"
+
+    key: Mapped[str] = mapped_column(primary_key=True)
+    language: Mapped[str] = mapped_column(primary_key=True)
+    subject: Mapped[str]
+    body: Mapped[str]

@@ -1,0 +1,101 @@
+"""Members, their sign-in sessions, and the roles that make some of them staff."""
+
+from dataclasses import asdict, dataclass, fields
+from datetime import datetime
+
+from sqlalchemy import ForeignKey
+from sqlalchemy.orm import Mapped, mapped_column, relationship
+
+from storefront.models.base import NEVER_REUSE_IDS, Base, Blank, Created, Id, MemberId
+
+PERMISSIONS = ("access", "configure", "create", "edit", "change_state", "delete")
+
+
+@dataclass(frozen=True, slots=True)
+class Billing:
+    country: str = ""
+    state: str = ""
+    city: str = ""
+    postcode: str = ""
+    address1: str = ""
+    address2: str = ""
+    business_name: str = ""
+    occupation: str = ""
+    vat_number: str = ""
+
+
+BILLING_FIELDS = tuple(field.name for field in fields(Billing))
+
+
+class Role(Base):
+    __tablename__ = "roles"
+    __table_args__ = NEVER_REUSE_IDS
+
+    id: Mapped[Id]
+    name: Mapped[str] = mapped_column(unique=True)
+    permissions: Mapped[list[str]]
+
+
+class Member(Base):
+    __tablename__ = "members"
+    __table_args__ = NEVER_REUSE_IDS
+
+    id: Mapped[Id]
+    email: Mapped[str] = mapped_column(unique=True)
+    name: Mapped[Blank]
+    password_hash: Mapped[str | None]
+    language: Mapped[str] = mapped_column(default="en")
+    role_id: Mapped[int | None] = mapped_column(ForeignKey("roles.id"), index=True)
+
+    created_at: Mapped[Created] = mapped_column(index=True)
+    activated_at: Mapped[datetime | None]
+    """None while the account only holds a guest's unpaid orders."""
+    confirmed_at: Mapped[datetime | None]
+    blocked_at: Mapped[datetime | None]
+    closed_at: Mapped[datetime | None]
+
+    wants_reminders: Mapped[bool] = mapped_column(default=True)
+    wants_low_balance: Mapped[bool] = mapped_column(default=True)
+
+    country: Mapped[Blank]
+    state: Mapped[Blank]
+    city: Mapped[Blank]
+    postcode: Mapped[Blank]
+    address1: Mapped[Blank]
+    address2: Mapped[Blank]
+    business_name: Mapped[Blank]
+    occupation: Mapped[Blank]
+    vat_number: Mapped[Blank]
+
+    role: Mapped[Role | None] = relationship()
+
+    @property
+    def usable(self) -> bool:
+        return bool(self.activated_at and not self.blocked_at and not self.closed_at)
+
+    @property
+    def billing(self) -> Billing:
+        return Billing(*(getattr(self, name) or "" for name in BILLING_FIELDS))
+
+    @billing.setter
+    def billing(self, billing: Billing) -> None:
+        for name, value in asdict(billing).items():
+            setattr(self, name, value)
+
+    def may(self, permission: str) -> bool:
+        return self.role is not None and {"access", permission} <= set(self.role.permissions)
+
+
+class LoginSession(Base):
+    """The cookie holds a random token; deleting this row ends the session everywhere."""
+
+    __tablename__ = "sessions"
+    __table_args__ = NEVER_REUSE_IDS
+
+    id: Mapped[Id]
+    member_id: Mapped[MemberId] = mapped_column(index=True)
+    digest: Mapped[str] = mapped_column(unique=True)
+    address: Mapped[Blank]
+    agent: Mapped[Blank]
+    created_at: Mapped[Created]
+    expires_at: Mapped[datetime] = mapped_column(index=True)

@@ -1,0 +1,43 @@
+"""What is for sale. Every kind of product shares one table, and so one checkout."""
+
+from sqlalchemy import CheckConstraint
+from sqlalchemy.orm import Mapped, mapped_column
+
+from storefront.models.base import NEVER_REUSE_IDS, Base, Blank, Cached, Id, ShopAmount
+from storefront.rules.periods import FOREVER, Duration
+
+
+class Product(Cached, Base):
+    __tablename__ = "products"
+    __table_args__ = (CheckConstraint("price >= 0", name="price"), NEVER_REUSE_IDS)
+    __mapper_args__ = {"polymorphic_on": "kind", "with_polymorphic": "*"}
+
+    id: Mapped[Id]
+    kind: Mapped[str] = mapped_column(index=True)
+    slug: Mapped[str] = mapped_column(unique=True)
+    title: Mapped[str]
+    description: Mapped[Blank]
+    image: Mapped[Blank]
+    price: Mapped[ShopAmount]
+    credit_price: Mapped[int | None]
+    published: Mapped[bool] = mapped_column(default=True)
+    featured: Mapped[bool] = mapped_column(default=False)
+    position: Mapped[int] = mapped_column(default=0)
+    success_text: Mapped[Blank]
+    cancel_text: Mapped[Blank]
+
+    credits: Mapped[int] = mapped_column(default=0)
+    """Credits that come with a one-off product, and how long they last."""
+    valid: Mapped[Duration] = mapped_column(default=FOREVER)
+
+
+class Package(Product):
+    __mapper_args__ = {"polymorphic_identity": "package"}
+
+
+class Level(Product):
+    __mapper_args__ = {"polymorphic_identity": "level"}
+
+    length: Mapped[Duration] = mapped_column(nullable=True)
+    trial_days: Mapped[int] = mapped_column(nullable=True, default=0)
+    reminder_days: Mapped[list[int]] = mapped_column(nullable=True, default=list)

@@ -1,0 +1,1 @@
+"""Pure functions and values: no Flask, no database, no clock."""

@@ -1,0 +1,45 @@
+"""Markdown that the seller wrote, with values from anyone else kept out of it."""
+
+import html
+import re
+import secrets
+from collections.abc import Callable
+from functools import lru_cache
+
+import nh3
+from markdown_it import MarkdownIt
+
+_MARKDOWN = MarkdownIt("commonmark", {"breaks": True}).enable(["table", "strikethrough"])
+
+
+@lru_cache(maxsize=512)
+def to_html(source: str) -> str:
+    return nh3.clean(_MARKDOWN.render(source), link_rel="noopener")
+
+
+def to_text(source: str) -> str:
+    """Markdown reads well as plain text, once links and bold are spelled out."""
+    return re.sub(r"\[([^\]\n]+)\]\(([^)\s]+)\)", r"\1: \2", source).replace("**", "")
+
+
+class Literals:
+    """Stands a placeholder in for each value, so that no value is read as markup."""
+
+    def __init__(self) -> None:
+        self._mark = "v" + secrets.token_hex(8)
+        self._values: list[str] = []
+
+    def hold(self, value: object) -> str:
+        self._values.append("" if value is None else str(value))
+        return f"{self._mark}n{len(self._values) - 1}x"
+
+    def in_text(self, text: str) -> str:
+        return self._restore(text, str)
+
+    def in_html(self, markup: str) -> str:
+        restored = self._restore(markup, lambda value: html.escape(value).replace("\n", "<br>"))
+        # A value may have landed in an href, where escaping alone does not make it harmless.
+        return nh3.clean(restored, link_rel="noopener")
+
+    def _restore(self, text: str, spell: Callable[[str], str]) -> str:
+        return re.sub(rf"{self._mark}n(\d+)x", lambda m: spell(self._values[int(m[1])]), text)

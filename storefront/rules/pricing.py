@@ -1,0 +1,95 @@
+"""The one pricing function, for every kind of product."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from datetime import timedelta
+from decimal import Decimal
+
+from storefront.rules.money import Money, percent_of, round_half_up
+
+
+@dataclass(frozen=True, slots=True)
+class Discount:
+    """A percentage or an amount off, from the coupon or upgrade rule with this id."""
+
+    source: str
+    id: int
+    percent: Decimal | None = None
+    amount: int | None = None
+
+    def off(self, price: int) -> int:
+        if self.percent is not None:
+            return min(price, percent_of(price, self.percent))
+        return min(price, self.amount or 0)
+
+    def off_credits(self, credits: int, money_price: int) -> int:
+        if self.percent is not None:
+            return self.off(credits)
+        if money_price == 0:
+            return 0
+        return round_half_up(Decimal(credits * self.off(money_price)) / money_price)
+
+
+@dataclass(frozen=True, slots=True)
+class Upgrade:
+    from_level: int
+    to_level: int
+    min_days: int
+    max_days: int
+    discount: Discount
+
+
+@dataclass(frozen=True, slots=True)
+class Breakdown:
+    price: int
+    discount: int
+    applied: Discount | None
+    net: int
+    tax_rate: Decimal
+    tax: int
+    gross: int
+
+
+def upgrade_discounts(
+    rules: Iterable[Upgrade], to_level: int, presence: Mapping[int, timedelta]
+) -> list[Discount]:
+    return [
+        rule.discount
+        for rule in rules
+        if rule.to_level == to_level
+        and rule.from_level in presence
+        and timedelta(rule.min_days) <= presence[rule.from_level] <= timedelta(rule.max_days)
+    ]
+
+
+def _largest(offers: Iterable[tuple[int, Discount]]) -> tuple[int, Discount | None]:
+    """The larger discount alone applies; a coupon wins a tie."""
+    useful = [offer for offer in offers if offer[0] > 0]
+    if not useful:
+        return 0, None
+    return max(useful, key=lambda offer: (offer[0], offer[1].source == "coupon"))
+
+
+def in_money(
+    price: int, discounts: Iterable[Discount], tax_rate: Decimal, *, includes_tax: bool
+) -> Breakdown:
+    discount, applied = _largest((each.off(price), each) for each in discounts)
+    due = price - discount
+    if includes_tax:
+        net = round_half_up(due * 100 / (100 + tax_rate))
+        tax = due - net
+    else:
+        net, tax = due, percent_of(due, tax_rate)
+    return Breakdown(price, discount, applied, net, tax_rate, tax, net + tax)
+
+
+def in_credits(credits: int, money_price: int, discounts: Iterable[Discount]) -> Breakdown:
+    """The same lines counted in credits, which carry no tax."""
+    discount, applied = _largest((d.off_credits(credits, money_price), d) for d in discounts)
+    due = credits - discount
+    return Breakdown(credits, discount, applied, due, Decimal(0), 0, due)
+
+
+def credits_for(price: Money) -> int:
+    """What a product with no credit price costs in a shop that takes only credits."""
+    return max(1, round_half_up(price.major)) if price.minor else 0

@@ -1,0 +1,68 @@
+"""Keeping what people type as text: in fields, addresses and spreadsheets."""
+
+import codecs
+import csv
+import io
+import re
+from collections.abc import Iterable, Iterator
+
+from email_validator import EmailNotValidError, validate_email
+
+_NOT_IN_A_LINE = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
+_NOT_IN_A_TEXT = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f\ud800-\udfff]")
+# A leading apostrophe is guarded too, so that taking one away always gives back the original.
+_FORMULA_START = re.compile(r"[\t\r\n']|\s*[=+\-@＝＋－＠]")
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def is_clean(text: str, *, multiline: bool = False) -> bool:
+    """Whether databases and mail headers can hold the text as it is."""
+    return not (_NOT_IN_A_TEXT if multiline else _NOT_IN_A_LINE).search(text)
+
+
+def fold_email(address: str) -> str:
+    """The form in which addresses are stored and compared."""
+    try:
+        checked = validate_email(address.strip()[:300], check_deliverability=False)
+    except EmailNotValidError as error:
+        raise ValueError(str(error)) from None
+    return checked.normalized.lower()
+
+
+def decode(data: bytes) -> str:
+    """Read a text file as editors save it: UTF-8, UTF-16, or Windows-1252 ("ANSI")."""
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return data.decode(encoding)
+    if b"\x00" in data[:2]:
+        return data.decode("utf-16-be" if data[0] == 0 else "utf-16-le")
+    try:
+        return data.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        return data.decode("cp1252")
+
+
+def guard_cell(value: object) -> object:
+    """Stop a spreadsheet from running text as a formula. Numbers stay numbers."""
+    if isinstance(value, str) and _FORMULA_START.match(value):
+        return "'" + value
+    return value
+
+
+def csv_chunks(rows: Iterable[Iterable[object]]) -> Iterator[str]:
+    """CSV in pieces, with the byte-order mark by which Excel recognises UTF-8."""
+    buffer = io.StringIO()
+    buffer.write("\ufeff")
+    writer = csv.writer(buffer)
+    for row in rows:
+        writer.writerow(map(guard_cell, row))
+        if buffer.tell() > 32_000:
+            yield buffer.getvalue()
+            buffer.seek(0)
+            buffer.truncate()
+    yield buffer.getvalue()

@@ -1,0 +1,1 @@
+"""Use cases. The pages, the admin, the API, the commands and the jobs all call these."""

@@ -1,0 +1,171 @@
+"""Checking that the books agree with themselves."""
+
+from collections.abc import Callable, Iterator
+
+from sqlalchemy import ColumnElement, case, func, select
+
+from storefront.db import consistent_read, session
+from storefront.models.credits import Draw, Grant, LedgerLine
+from storefront.models.orders import (
+    CHARGE,
+    COMPLETED,
+    PAID,
+    REFUNDED,
+    Order,
+    OrderFlag,
+    Payment,
+)
+from storefront.models.pricing import Coupon
+from storefront.models.products import Product
+from storefront.models.subscriptions import Subscription
+from storefront.rules import pricing
+from storefront.services.products import KINDS
+
+Check = Callable[[], Iterator[str]]
+CHECKS: list[Check] = []
+
+
+def check(function: Check) -> Check:
+    """Register a generator of sentences, one for each thing that disagrees."""
+    CHECKS.append(function)
+    return function
+
+
+def verify() -> list[str]:
+    """Safe beside a running shop: every check sees the same instant."""
+    with consistent_read():
+        return [problem for each in CHECKS for problem in each()]
+
+
+def orders_where(complaint: str, *conditions: ColumnElement[bool]) -> Iterator[str]:
+    for reference in session.scalars(select(Order.reference).where(*conditions)):
+        yield f"Order {reference} {complaint}."
+
+
+@check
+def _balances_equal_the_ledger() -> Iterator[str]:
+    def sums(member: ColumnElement[int], column: ColumnElement[int]) -> dict[int, int]:
+        return dict(session.execute(select(member, func.sum(column)).group_by(member)).all())
+
+    held = sums(Grant.member_id.expression, Grant.remaining.expression)
+    booked = sums(LedgerLine.member_id.expression, LedgerLine.change.expression)
+    for member_id in sorted(held.keys() | booked.keys()):
+        if (left := held.get(member_id, 0)) != (total := booked.get(member_id, 0)):
+            yield f"Member {member_id} has {left} credits in grants and {total} in the ledger."
+
+    so_far = func.sum(LedgerLine.change).over(
+        partition_by=LedgerLine.member_id, order_by=LedgerLine.id
+    )
+    lines = select(LedgerLine.id, LedgerLine.balance, so_far.label("so_far")).subquery()
+    for line in session.execute(select(lines).where(lines.c.balance != lines.c.so_far)):
+        yield f"Ledger line {line.id} shows a balance of {line.balance}, not {line.so_far}."
+
+
+@check
+def _draws_explain_the_grants() -> Iterator[str]:
+    drawn = select(func.coalesce(func.sum(Draw.credits), 0))
+    of_grant = drawn.where(Draw.grant_id == Grant.id).scalar_subquery()
+    for grant_id in session.scalars(
+        select(Grant.id).where(Grant.amount - of_grant != Grant.remaining)
+    ):
+        yield f"Grant {grant_id}: its remainder is not its amount less what was drawn."
+    of_line = drawn.where(Draw.line_id == LedgerLine.id).scalar_subquery()
+    spends = select(LedgerLine.id).where(LedgerLine.change < 0, of_line != -LedgerLine.change)
+    for line_id in session.scalars(spends):
+        yield f"Ledger line {line_id}: its draws do not add up to it."
+
+
+@check
+def _order_lines_add_up() -> Iterator[str]:
+    lines = (Order.price, Order.discount, Order.net, Order.tax, Order.gross, Order.tax_rate)
+    query = select(Order.reference, Order.includes_tax, *lines).execution_options(yield_per=1000)
+    for row in session.execute(query):
+        right = pricing.in_money(
+            row.price - row.discount, (), row.tax_rate, includes_tax=row.includes_tax
+        )
+        if (row.net, row.tax, row.gross) != (right.net, right.tax, right.gross):
+            yield f"Order {row.reference}: its lines do not add up."
+
+
+@check
+def _orders_match_their_payments() -> Iterator[str]:
+    def total(amount: ColumnElement[int]) -> ColumnElement[int]:
+        summed = select(func.coalesce(func.sum(amount), 0)).where(Payment.order_id == Order.id)
+        return summed.scalar_subquery()
+
+    charged = total(case((Payment.kind == CHARGE, Payment.amount), else_=0))
+    kept = total(case((Payment.kind == CHARGE, Payment.amount), else_=-Payment.amount))
+    paid, in_money = Order.state.in_(PAID), Order.gross > 0
+    twice = Order.id.in_(select(OrderFlag.order_id).filter_by(kind="paid_twice"))
+    yield from orders_where("is not paid in full", paid, charged < Order.gross)
+    yield from orders_where("was paid twice, unflagged", charged > Order.gross, ~twice)
+    yield from orders_where("has money but is not completed", ~paid, charged > 0)
+    yield from orders_where(
+        "has none of its money left", Order.state == COMPLETED, in_money, kept <= 0
+    )
+    yield from orders_where(
+        "is refunded but keeps its money",
+        Order.state == REFUNDED,
+        in_money,
+        kept >= Order.gross,
+        ~twice,
+    )
+    spent = select(func.coalesce(func.sum(LedgerLine.change), 0)).where(
+        LedgerLine.order_id == Order.id, LedgerLine.reason.in_(("order", "refund"))
+    )
+    owed = case((Order.state == COMPLETED, -Order.credits), else_=0)
+    yield from orders_where("does not match its credit payment", spent.scalar_subquery() != owed)
+
+
+@check
+def _orders_have_what_they_bought() -> Iterator[str]:
+    completed, unpaid = Order.state == COMPLETED, Order.state.not_in(PAID)
+    for name, kind in KINDS.items():
+        if (granted := kind.granted_orders()) is not None:
+            ours = Order.product_id.in_(select(Product.id).filter_by(kind=name))
+            served = granted.subquery()
+            has_it = select(served).where(served.c[0] == Order.id).exists()
+            yield from orders_where(
+                f"is completed but its {name} is missing", ours, completed, ~has_it
+            )
+            yield from orders_where(f"is unpaid but has its {name}", ours, unpaid, has_it)
+    lots = select(Grant.id).where(Grant.order_id == Order.id)
+    carried = Order.terms["credits"].as_integer()
+    missing = ~lots.where(Grant.amount == carried).exists()
+    yield from orders_where(
+        "is completed but its credits are missing", completed, carried > 0, missing
+    )
+    refunded = Order.state == REFUNDED
+    unspent = lots.where(Grant.remaining > 0).exists()
+    yield from orders_where("is refunded but its credits remain", refunded, unspent)
+    running = (
+        select(Subscription.id).where(Subscription.order_id == Order.id).filter_by(revoked_at=None)
+    )
+    yield from orders_where("is refunded but its level remains", refunded, running.exists())
+
+
+@check
+def _limits_hold() -> Iterator[str]:
+    """Each order is judged by the limits of its day, which the seller may have lowered since."""
+    flagged = Order.id.in_(select(OrderFlag.order_id).filter_by(kind="over_limit"))
+    used = (Order.coupon_id.is_not(None), Order.state.in_(PAID), ~flagged)
+    for term, scope in (
+        ("coupon_uses", (Order.coupon_id,)),
+        ("coupon_uses_each", (Order.coupon_id, Order.member_id)),
+    ):
+        nth = func.row_number().over(partition_by=scope, order_by=(Order.created_at, Order.id))
+        allowed = Order.terms[term].as_integer()
+        uses = select(Order.reference, Coupon.code, nth.label("nth"), allowed.label("allowed"))
+        ranked = uses.join(Coupon).where(*used).subquery()
+        for row in session.execute(select(ranked).where(ranked.c.nth > ranked.c.allowed)):
+            yield f"Order {row.reference} took coupon {row.code} past its limit, unflagged."
+
+    late = Order.id.in_(select(OrderFlag.order_id).filter_by(kind="late"))
+    renewals = select(Order.renews_id).where(
+        Order.renews_id.is_not(None), Order.state == COMPLETED, ~late
+    )
+    renewals = renewals.join(Subscription, Subscription.order_id == Order.id).filter_by(
+        revoked_at=None
+    )
+    for period_id in session.scalars(renewals.group_by(Order.renews_id).having(func.count() > 1)):
+        yield f"Subscription {period_id} was renewed more than once, unflagged."

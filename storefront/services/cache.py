@@ -1,0 +1,82 @@
+"""Each worker's copy of the catalogue and settings, checked with one tiny query a request."""
+
+import functools
+import secrets
+from collections.abc import Callable, Hashable
+from typing import Any, ParamSpec, TypeVar
+
+from flask import current_app
+from sqlalchemy import Select, event, update
+from sqlalchemy.orm import ORMExecuteState, Session
+
+from storefront.db import session
+from storefront.models.base import Cached
+from storefront.models.shop import Revision
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+# Keys can come from visitors (a coupon code, a slug), so the copy must not grow without end.
+_MAX_ENTRIES = 5000
+
+
+def _snapshot() -> dict[Hashable, Any]:
+    current = session()
+    snapshot: dict[Hashable, Any] | None = current.info.get("snapshot")
+    if snapshot is None:
+        token = current.connection().exec_driver_sql("SELECT token FROM revision").scalar()
+        known, snapshot = current_app.extensions.get("storefront.cache", (None, None))
+        if snapshot is None or known != token or len(snapshot) > _MAX_ENTRIES:
+            snapshot = {}
+            current_app.extensions["storefront.cache"] = (token, snapshot)
+        current.info["snapshot"] = snapshot
+    return snapshot
+
+
+def remember(key: Hashable, make: Callable[[], T]) -> T:
+    """Keep a value until a `Cached` table changes. Threads share it, so never change it."""
+    snapshot = _snapshot()
+    if key not in snapshot:
+        snapshot[key] = make()
+    value: T = snapshot[key]
+    return value
+
+
+def cached(function: Callable[P, T]) -> Callable[P, T]:
+    """`remember` as a decorator, for a function that reads `Cached` tables only."""
+
+    @functools.wraps(function)
+    def wrapper(*args: P.args, **kwargs: P.kwargs) -> T:
+        return remember((function, args, *kwargs.items()), lambda: function(*args, **kwargs))
+
+    return wrapper
+
+
+def detached(query: Select[T]) -> list[T]:
+    """Rows that belong to no session, and so can be cached. Load relationships eagerly."""
+    with Session(session.connection()) as reader:
+        return list(reader.scalars(query))
+
+
+def recheck() -> None:
+    """Look for changes again, in work that outlasts a request."""
+    session.info.pop("snapshot", None)
+
+
+def _invalidate(current: Session) -> None:
+    # A random token, since a counter would repeat itself after a rollback.
+    current.connection().execute(update(Revision).values(token=secrets.token_hex(8)))
+    current.info.pop("snapshot", None)
+
+
+@event.listens_for(session, "after_flush")
+def _after_flush(current: Session, _context: object) -> None:
+    if any(isinstance(row, Cached) for row in (*current.new, *current.dirty, *current.deleted)):
+        _invalidate(current)
+
+
+@event.listens_for(session, "do_orm_execute")
+def _before_statement(state: ORMExecuteState) -> None:
+    changes = state.is_insert or state.is_update or state.is_delete
+    if changes and state.bind_mapper and issubclass(state.bind_mapper.class_, Cached):
+        _invalidate(state.session)

@@ -1,0 +1,95 @@
+"""Coupons, upgrade rules and tax rules in the catalogue."""
+
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, Field
+
+from storefront.errors import Refused
+from storefront.models.pricing import Coupon, TaxRule, UpgradeRule
+from storefront.models.products import Level, Product
+from storefront.services import coupons, fields
+from storefront.services.catalog.products import LevelSlug, ProductSlugs, referred
+from storefront.services.catalog.shelf import Shelf
+from storefront.services.fields import Count, Country, Days, Email, Flag, Line, Percent, Schema
+from storefront.services.shop_fields import Amount, LastMoment, Moment
+
+Code = Annotated[str, fields.text(64, required=True), AfterValidator(coupons.fold)]
+
+
+class CouponEntry(Schema):
+    code: Code
+    title: Line = ""
+    percent: Percent | None = Field(None, title="Percent off")
+    amount: Amount | None = Field(None, title="Or amount off")
+    valid_from: Moment | None = Field(None, description="Such as 2027-03-01.")
+    valid_to: LastMoment | None = Field(None, description="A date includes that whole day.")
+    limit: Count | None = Field(None, title="Most uses", description="Empty: no limit.")
+    member_limit: Count | None = Field(None, title="Most uses for each member")
+    uses: Count = Field(0, title="Uses before this shop")
+    member: Email | None = Field(None, title="Only for this address")
+    products: ProductSlugs = Field([], title="Only for", description="None ticked: everything.")
+    published: Flag = True
+
+
+class Coupons(Shelf):
+    name, model, entry, key = "coupons", Coupon, CouponEntry, "code"
+    exclusive = ("percent", "amount")
+
+    def fold(self, key: str) -> str:
+        return coupons.fold(key)
+
+    def read(self, row: Coupon, name: str) -> Any:
+        return [each.slug for each in row.products] if name == "products" else getattr(row, name)
+
+    def write(self, row: Coupon, name: str, value: Any) -> None:
+        if name == "products":
+            value = [referred(Product, slug, name) for slug in dict.fromkeys(value)]
+        setattr(row, name, value)
+
+    def check(self, entry: CouponEntry, row: Coupon | None) -> None:
+        if entry.valid_from and entry.valid_to and entry.valid_to < entry.valid_from:
+            raise Refused("This is before the coupon's first moment.", "valid_to")
+
+
+class UpgradeEntry(Schema):
+    title: Line = ""
+    from_level: LevelSlug = Field(alias="from", title="A holder of")
+    to_level: LevelSlug = Field(
+        alias="to", title="Who buys", description="The same level makes it a renewal discount."
+    )
+    min_days: Days = Field(title="Held for at least (days)")
+    max_days: Days = Field(title="Held for at most (days)")
+    percent: Percent | None = Field(None, title="Percent off")
+    amount: Amount | None = Field(None, title="Or amount off")
+    published: Flag = True
+
+
+class Upgrades(Shelf):
+    name, model, entry = "upgrades", UpgradeRule, UpgradeEntry
+    exclusive = ("percent", "amount")
+
+    def read(self, row: UpgradeRule, name: str) -> Any:
+        return getattr(row, name).slug if name.endswith("_level") else getattr(row, name)
+
+    def write(self, row: UpgradeRule, name: str, value: Any) -> None:
+        if name.endswith("_level"):
+            value = referred(Level, value, name.removesuffix("_level"))
+        setattr(row, name, value)
+
+    def check(self, entry: UpgradeEntry, row: UpgradeRule | None) -> None:
+        if entry.max_days < entry.min_days:
+            raise Refused("This is less than min_days.", "max_days")
+
+
+class TaxRuleEntry(Schema):
+    rate: Percent = Field(title="Rate (%)")
+    country: Country = Field("", description="Empty fields match any buyer.")
+    state: Line = ""
+    city: Line = ""
+    postcode: Line = Field("", title="Postcode begins with")
+    vies: Flag | None = Field(None, title="Business registered in VIES")
+    published: Flag = True
+
+
+class TaxRules(Shelf):
+    name, model, entry = "tax_rules", TaxRule, TaxRuleEntry

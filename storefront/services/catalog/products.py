@@ -1,0 +1,87 @@
+"""What every product's entry has, and credit packages."""
+
+from typing import Annotated, Any
+
+from pydantic import Field
+from sqlalchemy import select
+
+from storefront.db import session
+from storefront.errors import Refused
+from storefront.models.products import Level, Package, Product
+from storefront.rules.periods import FOREVER
+from storefront.services.catalog.shelf import Shelf
+from storefront.services.fields import (
+    Choices,
+    Count,
+    Flag,
+    Image,
+    Length,
+    Markdown,
+    Name,
+    Positive,
+    Schema,
+    Slug,
+    Widget,
+)
+from storefront.services.shop_fields import Amount
+
+
+def choices(model: type[Product]) -> Choices:
+    query = select(model.slug, model.title).order_by(model.kind, model.position, model.id)
+    return [(slug, title) for slug, title in session.execute(query)]
+
+
+LevelSlug = Annotated[Slug, Widget(choices=lambda: choices(Level))]
+ProductSlugs = Annotated[list[Slug], Widget(choices=lambda: choices(Product))]
+
+
+def referred(model: type[Product], slug: str, field: str) -> Any:
+    product = session.scalar(select(model).filter_by(slug=slug))
+    if product is None:
+        raise Refused(f"There is no {model.__name__.lower()} “{slug}”.", field)
+    return product
+
+
+class ProductBasics(Schema):
+    title: Name
+    slug: Slug = Field(description="Its name in addresses: /checkout/slug.")
+    price: Amount
+
+
+class ProductTexts(Schema):
+    """List this first among an entry's bases: pydantic puts the first base's fields last."""
+
+    description: Markdown = ""
+    image: Image = ""
+    success_text: Markdown = Field("", title="Text after paying")
+    cancel_text: Markdown = Field("", title="Text after cancelling")
+    position: Count | None = Field(None, description="Lower numbers come first. Empty: last.")
+    featured: Flag = Field(False, description="Shown as the recommended choice.")
+    published: Flag = True
+
+
+class ProductShelf(Shelf):
+    key = "slug"
+    rank = 30
+
+    def write(self, row: Any, name: str, value: Any) -> None:
+        if name != "position" or value is not None:
+            super().write(row, name, value)
+
+    def check(self, entry: Any, row: Any) -> None:
+        other = session.scalar(select(Product).filter_by(slug=entry.slug))
+        if other is not None and other is not row:
+            raise Refused(f"The {other.kind} “{other.title}” already has this slug.", "slug")
+
+
+class _PackageTerms(ProductBasics):
+    credits: Positive
+    valid: Length = Field(FOREVER, title="Valid for", description="Such as “1 year” or “forever”.")
+
+
+class PackageEntry(ProductTexts, _PackageTerms):
+    pass
+
+
+class Packages(ProductShelf):
+    name, model, entry = "packages", Package, PackageEntry

@@ -1,0 +1,266 @@
+"""Reviewing a purchase, and placing its order."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import timedelta
+
+from flask_babel import gettext as _
+from sqlalchemy import and_, false, or_, select
+
+from storefront.adapters.gateways.base import Gateway
+from storefront.clock import now
+from storefront.db import lock_row, session, writing
+from storefront.errors import Conflict, Forbidden, Refused, TooMany
+from storefront.models.members import Billing, Member
+from storefront.models.orders import CREDITS, FREE, NEW, Order
+from storefront.models.pricing import Coupon
+from storefront.models.products import Level, Product
+from storefront.models.subscriptions import Subscription
+from storefront.rules.money import Money
+from storefront.services import (
+    coupons,
+    events,
+    gateways,
+    ledger,
+    levels,
+    limits,
+    members,
+    orders,
+    passwords,
+    products,
+    quotes,
+    signing,
+    subscriptions,
+)
+
+GUEST_HOLD = timedelta(hours=1)
+
+
+class ShowAgain(Conflict):
+    """What the buyer agreed to is not what would be charged."""
+
+
+@dataclass(frozen=True)
+class Guest:
+    email: str
+    name: str
+    password: str = field(repr=False)
+
+
+@dataclass(frozen=True)
+class Cart:
+    """What the buyer has chosen. `member` is None for a guest, who is known by `browser`."""
+
+    product: Product
+    member: Member | None
+    billing: Billing = field(default_factory=Billing)
+    coupon: str = ""
+    gateway: str = ""
+    auto_renew: bool = False
+    skip_trial: bool = False
+    replaces_level_id: int | None = None
+    browser: str = ""
+    address: str = ""
+    return_to: str = ""
+    extras: Mapping[str, object] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Review:
+    quote: quotes.Quote
+    """What is due now: nothing, for a trial."""
+    regular: quotes.Quote
+    gateways: Sequence[Gateway]
+    way: str
+    """How it would be paid: a gateway's name, `credits`, `free`, or empty if there is no way."""
+    balance: int
+    coupon: Coupon | None
+    coupon_error: str | None
+    trial: bool
+    trial_open: bool
+    continues: Subscription | None
+    replaceable: Sequence[Subscription]
+
+    @property
+    def can_renew(self) -> bool:
+        """Whether automatic renewal would work with this way to pay."""
+        saving = {gateway.name for gateway in self.gateways if gateway.saves_methods}
+        renews_already = bool(self.continues and self.continues.auto_renew)
+        return self.way in (CREDITS, *saving) or renews_already or (self.trial and bool(saving))
+
+    @property
+    def fingerprint(self) -> str:
+        """The totals that the form showed, to compare at submit."""
+        credits = self.quote.credits.gross if self.quote.credits else ""
+        return f"{self.quote.total} {self.quote.currency}|{credits}|{int(self.trial)}"
+
+    def agrees_with(self, shown: str) -> bool:
+        ours, theirs = self.fingerprint.split("|"), shown.split("|")
+        part = 1 if self.way == CREDITS else 0
+        return len(theirs) == 3 and (ours[part], ours[2]) == (theirs[part], theirs[2])
+
+
+def _abandoned(cart: Cart) -> list[Order]:
+    """The buyer's own earlier attempts. A guest's are those of this browser, not this address."""
+    theirs = Order.browser == signing.digest(cart.browser) if cart.browser else false()
+    if cart.member:
+        theirs = or_(theirs, and_(Order.member_id == cart.member.id, Order.browser.is_(None)))
+    # Filtered here, since a query planner would rather scan the shop's new orders than the buyer's.
+    found = session.scalars(select(Order).where(theirs, Order.completed_at.is_(None)))
+    return [order for order in found if (order.product_id, order.state) == (cart.product.id, NEW)]
+
+
+def _coupon(cart: Cart) -> tuple[Coupon | None, str | None]:
+    if not cart.coupon.strip():
+        return None, None
+    account = cart.member.id if cart.member else None
+    try:
+        limits.COUPONS.check(account, cart.address)
+        known = coupons.find(coupons.fold(cart.coupon))
+        if known is None:
+            limits.COUPONS.count(account, cart.address, coupons.fold(cart.coupon))
+        limited = known and (known.limit is not None or known.member_limit is not None)
+        abandoned = [order.id for order in _abandoned(cart)] if limited else []
+        return coupons.check(cart.coupon, cart.product, cart.member, abandoned), None
+    except (coupons.CouponRefused, TooMany) as refusal:
+        return None, refusal.message
+
+
+def review(cart: Cart) -> Review:
+    product, member = cart.product, cart.member
+    is_level = isinstance(product, Level)
+    if member:
+        products.kind_of(product).check(product, member)
+    held = subscriptions.of(member.id) if member and is_level else []
+    coupon, coupon_error = _coupon(cart)
+    regular = quote = quotes.quote(product, cart.billing, held=held, coupon=coupon)
+
+    trial_open = isinstance(product, Level) and levels.trial_is_open(product, member)
+    trial = trial_open and not cart.skip_trial and bool(member and member.confirmed_at)
+    if trial:
+        free = (Money(0, regular.currency), 0 if regular.credits else None)
+        quote = quotes.quote(product, cart.billing, at_price=free)
+        regular = quotes.quote(product, cart.billing, held=held)
+
+    offered = gateways.offered(regular.total, member) if products.takes_money(product) else []
+    return Review(
+        quote=quote,
+        regular=regular,
+        gateways=offered,
+        way=_way(cart, quote, offered, trial),
+        balance=ledger.balance(member.id) if member and quote.credits else 0,
+        coupon=coupon,
+        coupon_error=coupon_error,
+        trial=trial,
+        trial_open=trial_open,
+        continues=subscriptions.continued(held, product.id),
+        replaceable=[p for p in held if p.auto_renew and p.level_id != product.id],
+    )
+
+
+def _way(cart: Cart, quote: quotes.Quote, offered: Sequence[Gateway], trial: bool) -> str:
+    takes_money = products.takes_money(cart.product)
+    if quote.credits and (cart.gateway == CREDITS or not takes_money):
+        return CREDITS
+    chosen = next((g for g in offered if g.name == cart.gateway), offered[0] if offered else None)
+    if quote.money.gross == 0:
+        needs_card = trial and cart.auto_renew and chosen is not None
+        return chosen.name if needs_card and chosen else FREE
+    return chosen.name if chosen else CREDITS if quote.credits else ""
+
+
+def _check(cart: Cart, seen: Review, shown: str) -> None:
+    if seen.coupon_error:
+        raise Refused(seen.coupon_error, "coupon")
+    if not seen.way:
+        raise Refused(_("There is no way to pay for this at the moment."), "gateway")
+    if seen.way != FREE and cart.gateway not in ("", seen.way):
+        raise Refused(_("That way to pay is not available for this order."), "gateway")
+    if not seen.agrees_with(shown):
+        raise ShowAgain(_("The total has changed. Please check it; nothing has been charged."))
+    if seen.way == CREDITS and seen.quote.credits and seen.quote.credits.gross and not cart.member:
+        raise Refused(_("Sign in to pay with credits."), "gateway")
+    if seen.trial and seen.way not in (FREE, CREDITS) and not gateways.get(seen.way).saves_methods:
+        raise Refused(_("To renew after the trial, choose a card or credits."), "gateway")
+    gives_credits = cart.product.price == 0 and products.kind_of(cart.product).gives_credits(
+        cart.product
+    )
+    if gives_credits and not (cart.member and cart.member.confirmed_at):
+        raise Forbidden(_("Please sign in and confirm your email address to get this."))
+
+
+def place(cart: Cart, shown: str, submission: str, guest: Guest | None = None) -> Order:
+    """Place the order once, at the total that was `shown`. `submission` identifies the form."""
+    cart = replace(cart, billing=members.checked_billing(cart.billing))
+    password_hash = passwords.hashed(guest.password) if guest else None
+    if cart.coupon.strip() and not coupons.find(coupons.fold(cart.coupon)):
+        # Outside the transaction, whose rollback would forget the guess.
+        raise Refused(_coupon(cart)[1] or "", "coupon")
+    with writing(cart.member.id if cart.member else None):
+        member = cart.member or members.reserve(guest.email if guest else "")
+        if earlier := submitted(submission):
+            return earlier
+        if guest and member.activated_at:
+            raise Conflict(_("This address already has an account. Please sign in."), "email")
+        if member.blocked_at:
+            raise Forbidden(_("This account is blocked. Please contact the shop."))
+        abandoned = _abandoned(cart)
+        for member_id in sorted({order.member_id for order in abandoned}):
+            lock_row("members", member_id)
+        if coupon := coupons.find(coupons.fold(cart.coupon)):
+            lock_row("coupons", coupon.id)
+        seen = review(cart)
+        _check(cart, seen, shown)
+        for old in abandoned:
+            if old.state == NEW:
+                orders.cancel(old, "superseded")
+
+        order = _order(cart, member, seen)
+        order.submission = signing.digest(submission)
+        order.terms |= {"shown": shown}
+        if guest:
+            order.buyer |= {"name": guest.name}
+            order.browser, order.guest_password_hash = signing.digest(cart.browser), password_hash
+        elif cart.billing != Billing():
+            members.save_details(member, member.name, cart.billing)
+        if order.coupon_id and seen.coupon:
+            order.coupon_held_until = now() + GUEST_HOLD if guest else order.lapses_at
+            order.terms |= coupons.limits_of(seen.coupon)
+        session.add(order)
+        session.flush()
+        events.order_placed.send(order, extras=cart.extras)
+        if seen.way in (FREE, CREDITS):
+            orders.complete(order)
+        elif not gateways.get(seen.way).hosted:
+            orders.await_payment(order)
+    return order
+
+
+def submitted(submission: str) -> Order | None:
+    return session.scalar(select(Order).filter_by(submission=signing.digest(submission)))
+
+
+def _order(cart: Cart, member: Member, seen: Review) -> Order:
+    order = orders.draft(member, cart.product, seen.quote, seen.way, cart.billing)
+    order.return_to, order.is_trial = cart.return_to, seen.trial
+    order.live = seen.way in (FREE, CREDITS) or gateways.get(seen.way).live
+    if isinstance(cart.product, Level):
+        order.auto_renew = cart.auto_renew and not cart.product.length.forever
+        if cart.replaces_level_id in {period.level_id for period in seen.replaceable}:
+            order.replaces_level_id = cart.replaces_level_id
+    return order
+
+
+def collect_sign_in(order: Order, browser: str) -> bool:
+    """True once, for the browser of the guest whose payment opened the account."""
+    if not order.signs_in or order.browser != signing.digest(browser):
+        return False
+    with writing(order.member_id):
+        first, order.signs_in = order.signs_in, False
+        return first and order.member.usable
+
+
+def may_see(order: Order, member: Member | None, browser: str) -> bool:
+    if member and member.id == order.member_id:
+        return True
+    return bool(browser) and order.browser == signing.digest(browser)

@@ -1,0 +1,24 @@
+"""Where one feature follows another: each is sent inside the transaction that caused it.
+
+A receiver's writes commit with their cause and its exception undoes both, so receivers only
+write rows. Anything slow or outside the shop belongs in an outbox.
+"""
+
+from blinker import Signal
+
+order_placed = Signal("Sender: the Order. `extras`: what checkout add-ons collected.")
+order_completed = Signal("Sender: the Order, after its product was granted.")
+order_cancelled = Signal("Sender: the Order, with its `cancel_reason`.")
+order_refunded = Signal("Sender: the Order, after its product was revoked.")
+payment_recorded = Signal("Sender: the Payment, a charge, refund or chargeback.")
+
+subscriptions_changed = Signal("Sender: the Member whose periods changed, began or ended.")
+credits_moved = Signal("Sender: the LedgerLine.")
+
+member_activated = Signal("Sender: the Member whose account has just become usable.")
+member_confirmed = Signal("Sender: the Member whose address has just been confirmed.")
+member_saved = Signal("Sender: the Member whose name, address or billing details were saved.")
+member_closing = Signal("Sender: the Member whose personal data is about to be removed.")
+groups_changed = Signal("Sender: the Member whose groups were changed by hand.")
+
+settings_saved = Signal("Sender: a dict of the keys that were named, with their values.")

@@ -1,0 +1,16 @@
+"""Marking an order for an administrator's attention."""
+
+from storefront.clock import now
+from storefront.db import insert_once, session, writing
+from storefront.models.orders import Order, OrderFlag
+
+
+def add(order: Order, kind: str, detail: str) -> None:
+    insert_once(OrderFlag, order_id=order.id, kind=kind, detail=detail)
+    session.expire(order, ["flags"])
+
+
+def mark_seen(order: Order) -> None:
+    with writing(order.member_id):
+        for flag in order.flags:
+            flag.seen_at = flag.seen_at or now()

@@ -1,0 +1,87 @@
+"""Turning a mail template and its values into a subject, a text part and an HTML part."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from flask import current_app
+from jinja2 import StrictUndefined, TemplateNotFound
+from jinja2.sandbox import ImmutableSandboxedEnvironment
+from markupsafe import Markup
+
+from storefront.config import config
+from storefront.db import session
+from storefront.models.mail import MailTemplate
+from storefront.rules import markup
+from storefront.services.cache import cached
+from storefront.services.settings import Branding, General
+
+
+@dataclass(frozen=True)
+class Wording:
+    subject: str
+    body: str
+
+
+@dataclass(frozen=True)
+class Rendered:
+    subject: str
+    text: str
+    html: str
+
+
+def default_wording(key: str, language: str) -> Wording:
+    """The shipped template: its first line is the subject, and the rest is Markdown."""
+    environment = current_app.jinja_env
+    assert environment.loader is not None
+    try:
+        source = environment.loader.get_source(environment, f"mail/{language}/{key}.md")[0]
+    except TemplateNotFound:
+        source = environment.loader.get_source(environment, f"mail/en/{key}.md")[0]
+    subject, _, body = source.partition("\n")
+    return Wording(subject.strip(), body.strip())
+
+
+@cached
+def wording(key: str, language: str) -> Wording:
+    edited = session.get(MailTemplate, (key, language))
+    return Wording(edited.subject, edited.body) if edited else default_wording(key, language)
+
+
+class _Sandbox(ImmutableSandboxedEnvironment):
+    """Conditions and values only: nothing that reaches Python or can run away."""
+
+    intercepted_binops = frozenset({"*", "**", "%"})
+
+    def __init__(self, literals: markup.Literals) -> None:
+        def finish(value: object) -> str:
+            return str(value) if isinstance(value, Markup) else literals.hold(value)
+
+        super().__init__(undefined=StrictUndefined, finalize=finish, trim_blocks=True)
+        self.globals.clear()
+        self.binop_table = {}
+        self.filters = {name: self.filters[name] for name in ("default", "lower", "upper", "title")}
+
+    def is_safe_attribute(self, obj: Any, attr: str, value: Any) -> bool:
+        return False
+
+
+def render(text: Wording, values: Mapping[str, object], language: str = "en") -> Rendered:
+    """Values stay text, except those named `..._markdown`, which the seller wrote."""
+    literals = markup.Literals()
+    sandbox = _Sandbox(literals)
+    shop = General.current().name
+    known = {"shop": shop, "shop_url": config().base_url} | {
+        key: Markup(value) if key.endswith("_markdown") else value for key, value in values.items()
+    }
+    subject = " ".join(literals.in_text(sandbox.from_string(text.subject).render(known)).split())
+    body = sandbox.from_string(text.body).render(known)
+    page = current_app.jinja_env.get_template("mail/layout.html").render(
+        subject=subject,
+        content=Markup(literals.in_html(markup.to_html.__wrapped__(body))),
+        shop_name=shop,
+        shop_url=config().base_url,
+        accent=Branding.current().accent,
+        language=language,
+    )
+    return Rendered(subject, literals.in_text(markup.to_text(body)) + "\n", page)

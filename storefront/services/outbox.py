@@ -1,0 +1,120 @@
+"""Delivering queued mail, with retries."""
+
+import logging
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import timedelta
+from email.message import EmailMessage
+from email.utils import format_datetime, formataddr
+
+from flask_babel import force_locale
+from sqlalchemy import Select, select, update
+
+from storefront.adapters import mail as transport
+from storefront.clock import now
+from storefront.config import config
+from storefront.db import release, session, writing
+from storefront.models.mail import Mail
+from storefront.services import mail_text, signing, sweeps
+from storefront.services.mail import MAILS
+from storefront.services.settings import General
+
+log = logging.getLogger(__name__)
+
+# About three days in all. After that a mail waits in the outbox for an administrator.
+RETRY_MINUTES = (1, 5, 15, 60, 180, 360, 720, 1440, 1440)
+# A claim outlasts any delivery, and ends by itself if the process dies in the middle of one.
+_CLAIM = timedelta(minutes=10)
+
+
+@dataclass(frozen=True)
+class Attachment:
+    name: str
+    media_type: str
+    content: bytes
+
+
+ATTACHERS: list[Callable[[Mail], list[Attachment]]] = []
+
+
+def render(mail: Mail) -> mail_text.Rendered:
+    try:
+        wording = mail_text.wording(mail.key, mail.language)
+        return mail_text.render(wording, mail.values, mail.language)
+    except Exception:
+        log.exception("The edited template %s failed; using the shipped one", mail.key)
+        wording = mail_text.default_wording(mail.key, mail.language)
+        return mail_text.render(wording, mail.values, mail.language)
+
+
+def _message(mail: Mail) -> EmailMessage:
+    shop, rendered = General.current(), render(mail)
+    sender = shop.mail_from or f"shop@{'localhost' if config().loopback else config().host}"
+    message = EmailMessage()
+    message["From"] = formataddr((shop.name, sender))
+    message["To"] = mail.recipient
+    message["Subject"] = rendered.subject
+    message["Date"] = format_datetime(mail.created_at)
+    # The same id on every try lets a mailbox drop the copy that a crash could cause.
+    unique = signing.digest(f"{mail.id} {mail.created_at}")[:24]
+    message["Message-ID"] = f"<{unique}@{sender.rpartition('@')[2]}>"
+    message["Auto-Submitted"] = "auto-generated"
+    message["X-Storefront-Mail"] = mail.key
+    message.set_content(rendered.text)
+    message.add_alternative(rendered.html, subtype="html")
+    for attachment in (each for attacher in ATTACHERS for each in attacher(mail)):
+        kind, _, subtype = attachment.media_type.partition("/")
+        message.add_attachment(attachment.content, kind, subtype, filename=attachment.name)
+    return message
+
+
+def _due() -> Select[int]:
+    return select(Mail.id).where(Mail.due_at <= now()).order_by(Mail.due_at, Mail.id)
+
+
+@sweeps.sweep("mail", sweeps.DELIVER, _due)
+def deliver(mail_id: int) -> None:
+    with writing():
+        mail = session.scalar(
+            update(Mail)
+            .where(Mail.id == mail_id, Mail.due_at <= now())
+            .values(due_at=now() + _CLAIM, attempts=Mail.attempts + 1)
+            .returning(Mail)
+        )
+    if mail is None:
+        return
+    try:
+        with force_locale(mail.language):
+            message = _message(mail)
+        path = config().instance / "mail" / f"{mail.id:06}-{mail.key}.eml"
+        release()
+        if url := config().smtp_url:
+            transport.send(url, message)
+        else:
+            transport.write(path, message)
+    except Exception as error:
+        _postpone(mail, error)
+        if isinstance(error, transport.ServerDown):
+            raise sweeps.Pause(error) from error
+        if not isinstance(error, transport.MailError):
+            raise
+    else:
+        with writing():
+            mail.sent_at, mail.due_at, mail.error = now(), None, ""
+            if mail.key in MAILS and MAILS[mail.key].secret:
+                mail.values, mail.subject = {}, MAILS[mail.key].when
+            else:
+                mail.subject = str(message["Subject"])
+
+
+def _postpone(mail: Mail, error: Exception) -> None:
+    with writing():
+        waits = RETRY_MINUTES[mail.attempts - 1 :]
+        mail.due_at = now() + timedelta(minutes=waits[0]) if waits else None
+        mail.error = str(error)[:500]
+
+
+def retry(mail_id: int) -> None:
+    with writing():
+        unsent = update(Mail).where(Mail.id == mail_id, Mail.sent_at.is_(None))
+        session.execute(unsent.values(due_at=now(), attempts=0))

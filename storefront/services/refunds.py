@@ -1,0 +1,112 @@
+"""Sending money or credits back."""
+
+import secrets
+from datetime import timedelta
+
+from sqlalchemy import Select, select
+
+from storefront.adapters.gateways.base import GatewayError, Kind, NoAnswer
+from storefront.clock import now
+from storefront.db import release, session, writing
+from storefront.errors import Conflict, Refused
+from storefront.models.orders import CHARGE, PAID, REFUND, REFUNDED, Order, Payment, RefundRequest
+from storefront.rules.money import Money
+from storefront.services import flags, formats, gateways, orders, payments, signing, sweeps
+
+_ASK_AGAIN = timedelta(minutes=10)
+
+
+def under_way(order: Order) -> list[RefundRequest]:
+    waiting = RefundRequest.check_at.is_not(None)
+    return list(session.scalars(select(RefundRequest).filter_by(order_id=order.id).where(waiting)))
+
+
+def refundable(order: Order) -> int:
+    return max(0, order.charged - order.returned - sum(each.amount for each in under_way(order)))
+
+
+def refund(
+    order: Order, amount: int | None = None, *, key: str | None = None, by_hand: bool = False
+) -> None:
+    """Refund `amount`, or all that is left. Repeating a call with the same `key` does nothing.
+
+    `by_hand` only records a refund that the seller has made at the gateway.
+    """
+    prefix = signing.digest(f"{order.reference} {key or secrets.token_hex(16)}")[:32]
+    with writing(order.member_id):
+        if order.state not in PAID:
+            raise Conflict("Only a paid order can be refunded.")
+        if order.gross == 0:
+            if order.state != REFUNDED:
+                orders.revoke(order)
+            return
+        if session.scalar(select(RefundRequest.id).filter_by(key=f"{prefix}-0")):
+            return
+        left = refundable(order)
+        if amount is not None and not 0 < amount <= left:
+            most = formats.money(left, order.currency)
+            raise Refused(f"Give an amount above zero and up to {most}.", "amount")
+        requests = [
+            _request(order, paid, part, f"{prefix}-{n}", by_hand)
+            for n, (paid, part) in enumerate(_split(order, amount or left))
+        ]
+    for request in requests:
+        if request.check_at:
+            _send(request)
+        if request.error:
+            raise Conflict(f"The gateway refused the refund: {request.error}")
+
+
+def _split(order: Order, amount: int) -> list[tuple[Payment, int]]:
+    """Which charges to refund, newest first. There are several only if it was paid twice."""
+    parts, taken = [], order.charged - refundable(order)
+    for paid in reversed([payment for payment in order.payments if payment.kind == CHARGE]):
+        room, taken = max(0, paid.amount - taken), max(0, taken - paid.amount)
+        if part := min(room, amount):
+            parts.append((paid, part))
+            amount -= part
+    return parts
+
+
+def _request(order: Order, paid: Payment, amount: int, key: str, by_hand: bool) -> RefundRequest:
+    request = RefundRequest(order=order, key=key, transaction_id=paid.transaction_id, amount=amount)
+    session.add(request)
+    if by_hand or not gateways.get(paid.gateway).refunds:
+        payments.record(order, REFUND, paid.gateway, key, amount)
+    else:
+        request.check_at = now() + _ASK_AGAIN
+    return request
+
+
+def _send(request: RefundRequest) -> None:
+    order = request.order
+    gateway, sale = gateways.get(order.gateway), gateways.sale(order)
+    asked = (request.transaction_id, Money(request.amount, order.currency), request.key)
+    release()
+    try:
+        report = gateway.refund(sale, *asked)
+    except NoAnswer as error:
+        payments.note(gateway.name, order, "refund", payments.IGNORED, f"No answer: {error}")
+    except GatewayError as error:
+        with writing(order.member_id):
+            request.check_at, request.error = None, str(error)[:500] or "No reason was given."
+            flags.add(order, "refund_failed", f"The gateway refused a refund: {request.error}")
+    else:
+        if report.kind == Kind.REFUNDED:
+            with writing(order.member_id):
+                request.check_at = None
+                payments.apply(gateway.name, report)
+
+
+def _unanswered() -> Select[int]:
+    return select(RefundRequest.id).where(RefundRequest.check_at <= now())
+
+
+@sweeps.sweep("open refunds", sweeps.RECONCILE, _unanswered)
+def ask_again(request_id: int) -> None:
+    request = session.get_one(RefundRequest, request_id)
+    with writing(request.order.member_id):
+        if request.check_at is None or request.check_at > now():
+            return
+        request.check_at = now() + _ASK_AGAIN
+    _send(request)

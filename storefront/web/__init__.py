@@ -1,0 +1,14 @@
+"""What every page shares: the visitor, forms, headers, error pages and template helpers."""
+
+from flask import Flask
+
+from storefront.config import Config
+from storefront.web import errors, language, security, templating, visitor
+
+
+def init_app(app: Flask, config: Config) -> None:
+    security.init_app(app, config)
+    visitor.init_app(app)
+    templating.init_app(app, config)
+    language.init_app(app)
+    errors.init_app(app)

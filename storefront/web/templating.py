@@ -1,0 +1,116 @@
+"""What templates may call. A template of the same name in the instance folder wins over ours."""
+
+import hashlib
+from functools import cache
+from pathlib import Path
+from urllib.parse import urlencode
+
+from flask import Flask, request, url_for
+from flask_babel import gettext
+from jinja2 import ChoiceLoader, FileSystemLoader
+from markupsafe import Markup, escape
+
+from storefront.config import Config
+from storefront.rules.places import country_names
+from storefront.services import formats, gateways, products
+from storefront.services.cache import cached
+from storefront.services.settings import Branding, General, ShopPages
+from storefront.web import slots, visitor
+from storefront.web.prose import prose
+
+_PACKAGE = Path(__file__).parent.parent
+YEAR = 365 * 86400
+
+
+def _fingerprint(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()[:10]
+
+
+@cache
+def _static_path(name: str) -> str:
+    return f"/static/{name}?v={_fingerprint((_PACKAGE / 'static' / name).read_bytes())}"
+
+
+def asset(name: str) -> str:
+    """A static file's URL, which changes with its content so that browsers may keep it."""
+    return request.script_root + _static_path(name)
+
+
+def _is_light(colour: str) -> bool:
+    """Whether black text has more contrast on it than white, by the WCAG formula."""
+    channels = (int(colour[i : i + 2], 16) / 255 for i in (1, 3, 5))
+    r, g, b = (c / 12.92 if c <= 0.04045 else ((c + 0.055) / 1.055) ** 2.4 for c in channels)
+    return bool(0.2126 * r + 0.7152 * g + 0.0722 * b > 0.179)
+
+
+@cached
+def theme() -> tuple[str, str]:
+    """The seller's stylesheet and its fingerprint."""
+    look = Branding.current()
+    on_accent = "#000" if _is_light(look.accent) else "#fff"
+    css = f":root{{--accent:{look.accent};--on-accent:{on_accent}}}\n{look.extra_css}\n"
+    return css, _fingerprint(css.encode())
+
+
+@cache
+def _country_options(language: str) -> str:
+    names = country_names(language).items()
+    return "".join(f'<option value="{code}">{escape(name)}</option>' for code, name in names)
+
+
+def country_options(chosen: str | None) -> Markup:
+    value = f'value="{escape(chosen or "")}"'
+    return Markup(_country_options(formats.language()).replace(value, f"{value} selected", 1))
+
+
+def country_name(code: str) -> str:
+    return country_names(formats.language()).get(code, code)
+
+
+def with_query(**changes: object) -> str:
+    """This page's query string with some parameters changed; None removes one."""
+    query = {**request.args, **changes}
+    return "?" + urlencode({key: value for key, value in query.items() if value not in (None, "")})
+
+
+def media_url(name: str) -> str:
+    return url_for("site.media", name=name)
+
+
+def test_gateways() -> list[str]:
+    return [gettext(gateway.title) for gateway in gateways.enabled() if not gateway.live]
+
+
+def init_app(app: Flask, config: Config) -> None:
+    app.config["SEND_FILE_MAX_AGE_DEFAULT"] = YEAR
+    folders = (config.instance / "templates", _PACKAGE / "templates")
+    app.jinja_loader = ChoiceLoader([FileSystemLoader(folder) for folder in folders])
+    environment = app.jinja_env
+    environment.trim_blocks = environment.lstrip_blocks = True
+    environment.globals.update(
+        asset=asset,
+        branding=Branding.current,
+        country_options=country_options,
+        here=visitor.here,
+        kind_of=products.kind_of,
+        language=formats.language,
+        media_url=media_url,
+        menu=slots.menu,
+        shop=General.current,
+        shop_pages=ShopPages.current,
+        signed_in=visitor.member_or_none,
+        slot=slots.slot,
+        test_gateways=test_gateways,
+        theme=theme,
+        with_query=with_query,
+    )
+    environment.filters.update(
+        country=country_name,
+        credits=formats.credits,
+        day=formats.day,
+        duration=formats.duration,
+        moment=formats.moment,
+        money=formats.money,
+        number=formats.number,
+        prose=prose,
+    )

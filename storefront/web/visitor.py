@@ -1,0 +1,96 @@
+"""Who is asking: a signed-in member, or a guest known by a token in the cookie."""
+
+import secrets
+from dataclasses import dataclass
+from urllib.parse import urlsplit
+
+from flask import Flask, redirect, request, session, url_for
+from flask_login import UserMixin, current_user, login_user, logout_user
+from werkzeug import Response
+
+from storefront.extensions import login_manager
+from storefront.models.members import Member
+from storefront.rules.text import is_clean
+from storefront.services import sessions
+
+
+@dataclass
+class SignedIn(UserMixin):  # type: ignore[misc]
+    member: Member
+    session_id: int
+    token: str
+
+    def get_id(self) -> str:
+        return self.token
+
+
+def _load(token: str) -> SignedIn | None:
+    found = sessions.resume(token)
+    return SignedIn(*found, token) if found else None
+
+
+def member_or_none() -> Member | None:
+    member: Member | None = getattr(current_user, "member", None)
+    return member
+
+
+def current_member() -> Member:
+    """For views behind `login_required`."""
+    member: Member = current_user.member
+    return member
+
+
+def session_id() -> int | None:
+    found: int | None = getattr(current_user, "session_id", None)
+    return found
+
+
+def address() -> str:
+    return (request.remote_addr or "")[:45]
+
+
+def browser_token(*, create: bool = False) -> str:
+    if create and "browser" not in session:
+        session["browser"] = secrets.token_urlsafe(24)
+    return str(session.get("browser", ""))
+
+
+def sign_in(member: Member) -> None:
+    if (previous := member_or_none()) is not None:
+        sessions.end(previous, session_id() or 0)
+    agent = "".join(filter(str.isprintable, request.user_agent.string[:300]))
+    signed_in = _load(sessions.start(member, address(), agent))
+    if signed_in:
+        session.permanent = True
+        login_user(signed_in)
+
+
+def sign_out() -> None:
+    if (member := member_or_none()) is not None:
+        sessions.end(member, session_id() or 0)
+    logout_user()
+    session.clear()
+
+
+def here() -> str:
+    """This request's path and query, to come back to."""
+    parts = urlsplit(request.url)
+    return parts.path + (f"?{parts.query}" if parts.query else "")
+
+
+def local_path(target: str | None) -> str | None:
+    """The target if it stays on this host, so that no link can bounce a member elsewhere."""
+    stays = target and target.startswith("/") and not target.startswith("//")
+    return target if stays and target and "\\" not in target and is_clean(target) else None
+
+
+def to_sign_in() -> Response:
+    return redirect(url_for("auth.login", next=here() if request.method == "GET" else None))
+
+
+def init_app(app: Flask) -> None:
+    # Sessions are rows that can be ended; tying them to an IP address would only sign phones out.
+    login_manager.session_protection = None
+    login_manager.user_loader(_load)
+    login_manager.unauthorized_handler(to_sign_in)
+    login_manager.init_app(app, add_context_processor=False)

@@ -1,0 +1,87 @@
+import pytest
+
+from tests.kit.browser import PASSWORD
+from tests.kit.shop import GOLD
+
+ADA, NEW = "ada@example.com", "quite another password"
+
+
+def register(shop):
+    return shop.guest().open("/register").press("Create", name="Ada", email=ADA, password=PASSWORD)
+
+
+def reset_link(shop):
+    shop.guest().open("/reset").press("Send the link", email=ADA)
+    return shop.mailed_link("reset_password")
+
+
+def test_opening_a_confirmation_link_does_not_use_it_up(shop):
+    browser = register(shop).visitor
+    other, link = shop.signed_in(ADA), shop.mailed_link("confirm_email")
+    shop.guest().open(link)
+    assert "Please confirm" in browser.open("/account")
+    assert "Please confirm" not in browser.open(link).press("Confirm")
+    assert (other.open("/account").path, browser.open(link).status) == ("/login", 410)
+
+
+def test_registering_cannot_collect_a_guests_order(shop):
+    shop.load(levels=[GOLD])
+    shop.guest().order("gold", email=ADA, gateway="offline")
+    assert register(shop).path == "/login"
+    page = shop.guest().open(shop.mailed_link("reset_password")).press("Set", password=NEW)
+    assert page.path == "/account"
+
+
+def test_a_reset_works_once_and_ends_other_sessions(shop):
+    other, link = shop.signed_in(shop.join()), reset_link(shop)
+    assert shop.guest().open(link).press("Set", password=NEW).path == "/account"
+    assert (other.open("/account").path, shop.guest().open(link).status) == ("/login", 410)
+    assert shop.guest().sign_in(ADA, NEW).path == "/account"
+
+
+def test_a_reset_link_expires(clock, shop):
+    shop.join()
+    link = reset_link(shop)
+    clock("2027-01-01T14:00")
+    assert shop.guest().open(link).status == 410
+
+
+def test_signing_out_ends_a_copied_cookie(shop):
+    browser, thief = shop.signed_in(shop.join()), shop.guest()
+    thief.cookies.update(browser.cookies)
+    assert thief.open("/account").path == "/account"
+    browser.open("/account").press("Sign out")
+    assert thief.open("/account").path == "/login"
+
+
+def test_a_member_ends_another_session_or_changes_the_password(shop):
+    first, second = shop.signed_in(shop.join()), shop.signed_in(ADA)
+    page = first.open("/account/security").press("End session")
+    assert second.open("/account").path == "/login"
+    third = shop.signed_in(ADA)
+    assert page.press("Change password", current="wrong", password=NEW).error("current")
+    assert "is changed" in page.press("Change password", current=PASSWORD, password=NEW)
+    assert third.open("/account").path == "/login"
+
+
+def test_failed_sign_ins_are_limited_per_account(clock, shop):
+    shop.join()
+    assert {shop.guest().sign_in(ADA, "wrong").status for _ in range(10)} == {400}
+    assert shop.guest().sign_in(ADA).status == 429
+    shop.signed_in(shop.join("bob"))
+    clock("2027-01-01T12:15")
+    assert shop.guest().sign_in(ADA).path == "/account"
+
+
+def test_failed_sign_ins_are_limited_per_network_address(shop):
+    form = shop.guest().open("/login")
+    for number in range(30):
+        form.press("Sign in", email=f"{number}@example.com", password="wrong")
+    assert shop.guest().sign_in(shop.join()).status == 429
+
+
+@pytest.mark.parametrize("target", ["https://evil.test", "//evil.test", "/\\evil.test"])
+def test_signing_in_leads_to_no_other_site(shop, target):
+    page = shop.guest().open("/login", params={"next": target})
+    answer = page.press("Sign in", email=shop.join(), password=PASSWORD, follow=False)
+    assert answer.response.headers["Location"] == "/account"

@@ -1,0 +1,96 @@
+from urllib.parse import unquote
+
+import pytest
+
+from tests.kit.shop import PACK
+
+
+@pytest.fixture
+def ada(clock, shop):
+    return shop.join(credits=3)
+
+
+@pytest.fixture
+def browser(shop, ada):
+    return shop.signed_in(ada)
+
+
+def test_a_paid_file_is_free_for_a_day_counted_from_the_charge(clock, shop, ada, browser):
+    shop.settings(download_credits=3)
+    link = shop.link(ada)
+    answer = browser.get(link)
+    assert (answer.content, answer.headers["Cache-Control"]) == (b"0123456789", "private, no-store")
+    clock("2027-01-02T11:59")
+    assert (browser.get(shop.link(ada, "./guide.pdf")).status_code, shop.balance(ada)) == (200, 0)
+    clock("2027-01-02T12:00")
+    assert browser.get(link).headers["Location"] == "/credits?short=3"
+
+
+def test_a_double_click_and_a_resumed_transfer_are_always_free(clock, shop, ada, browser):
+    shop.settings(redownload="never")
+    link = shop.link(ada)
+    assert browser.get(link, headers={"Range": "bytes=2-4"}).content == b"234"
+    clock("2027-01-01T12:00:09")
+    browser.get(link)
+    clock("2027-01-01T17:59")
+    rest = browser.get(link, headers={"Range": "bytes=-3"})
+    assert (rest.content, rest.headers["Content-Range"]) == (b"789", "bytes 7-9/10")
+    assert shop.balance(ada) == 2
+    browser.get(link)
+    assert shop.balance(ada) == 1
+
+
+def test_what_delivers_no_file_costs_nothing(clock, shop, ada, browser):
+    link, gone = shop.link(ada, expires="1 hour"), shop.link(ada, "gone.pdf")
+    (shop.folder / "files" / "gone.pdf").unlink()
+    assert browser.head(link).headers["Content-Length"] == "10"
+    assert browser.get(link, headers={"Sec-Purpose": "prefetch"}).content == b""
+    assert browser.get(link, headers={"Range": "bytes=10-"}).status_code == 416
+    assert browser.get(gone).status_code == 404
+    assert {browser.get(link[:-1] + last).status_code for last in set("ABCD") - {link[-1]}} == {404}
+    assert shop.signed_in(shop.join("bob")).get(link).status_code == 403
+    clock("2027-01-01T13:00")
+    assert (browser.get(link).status_code, shop.balance(ada)) == (410, 3)
+
+
+def test_a_guest_signs_in_and_gets_the_file(shop, ada):
+    page = shop.guest().open(shop.link(ada))
+    assert page.press("Sign in", email=ada, password="a long enough password").text == "0123456789"
+
+
+def test_short_of_credits_the_file_is_offered_again_after_buying(shop, ada, browser):
+    shop.load(settings={"download_credits": 5}, packages=[PACK])
+    assert "2 credits short" in browser.open(shop.link(ada))
+    assert browser.buy("pack").click("Get your file").text == "0123456789"
+    assert shop.balance(ada) == 8
+
+
+@pytest.mark.parametrize("name", ["../secret.key", "/etc/passwd", "a/../../x", "..\\x", "out/x"])
+def test_no_name_leaves_its_location(shop, ada, name):
+    (shop.folder / "files" / "out").symlink_to(shop.folder)
+    assert (
+        shop.call("POST", f"/members/{ada}/download-links", json={"file": name}).status_code == 400
+    )
+
+
+def test_a_file_that_becomes_a_link_to_the_outside_is_refused(shop, ada, browser):
+    link, path = shop.link(ada), shop.folder / "files" / "guide.pdf"
+    path.symlink_to(path.rename(shop.folder / "private.txt"))
+    assert (browser.get(link).status_code, shop.balance(ada)) == (404, 3)
+
+
+@pytest.mark.parametrize("name", ["Прайс лист 2027.pdf", "価格表.zip", "page.html"])
+def test_names_survive_and_nothing_runs(shop, ada, browser, name):
+    headers = browser.get(shop.link(ada, f"sub/{name}")).headers
+    assert unquote(headers["Content-Disposition"]).endswith(name)
+    assert headers["Content-Disposition"].startswith("attachment")
+    assert "sandbox" in headers["Content-Security-Policy"]
+
+
+def test_the_list_shows_costs_and_can_be_searched(shop, ada, browser):
+    shop.load(files=[{"name": f"{n}.pdf", "title": n.title()} for n in ("oaks", "wrens")])
+    shop.link(ada, "oaks.pdf")
+    browser.get(shop.link(ada, "wrens.pdf"))
+    page = browser.open("/account/downloads?q=WREN")
+    assert "Free until Jan 2, 2027" in page and "Oaks" not in page
+    assert "Download 1 credit" in browser.open("/account/downloads?q=oak")

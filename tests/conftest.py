@@ -1,0 +1,125 @@
+import os
+import shutil
+from contextlib import nullcontext
+
+import pytest
+import time_machine
+from argon2 import PasswordHasher
+from hypothesis import HealthCheck, settings
+
+from storefront import create_app
+from storefront.extensions import db
+from storefront.services import passwords, schema
+from tests.kit.databases import POSTGRESQL_URL, Rewinder, postgresql_database
+from tests.kit.servers import missing
+from tests.kit.shop import Shop, utc
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _cheap_hashes():
+    """Argon2 is slow on purpose. Servers that the tests start still use the real costs."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(passwords, "_HASHER", PasswordHasher(1, 8, 1))
+        yield
+
+
+@pytest.fixture(scope="session")
+def _installation(tmp_path_factory):
+    """One app for all of a process's tests, since compiling its routes and templates is slow."""
+    folder = tmp_path_factory.mktemp("database")
+    sqlite = nullcontext(f"sqlite:///{folder / 'shop.db'}")
+    with postgresql_database(POSTGRESQL_URL) if POSTGRESQL_URL else sqlite as url:
+        environ = {
+            "STOREFRONT_INSTANCE": str(tmp_path_factory.mktemp("instance")),
+            "STOREFRONT_DATABASE_URL": url,
+            "STOREFRONT_SECRET_KEY": "a key for the tests",
+            "STOREFRONT_SCHEDULER": "off",
+        }
+        app = create_app(environ)
+        app.testing = True
+        with app.app_context():
+            schema.upgrade()
+            rewinder = Rewinder(db.engine)
+        yield app, environ, rewinder
+        rewinder.engine.dispose()
+
+
+@pytest.fixture
+def shop(_installation):
+    """An empty shop with the test and offline gateways, whose books must be right at the end."""
+    app, environ, rewinder = _installation
+    rewinder.rewind()
+    app.extensions.pop("storefront.cache", None)
+    shop = Shop(app, environ)
+    shutil.rmtree(shop.folder)
+    (shop.folder / "files").mkdir(parents=True)
+    shop.settings(gateways=["test", "offline"])
+    yield shop
+    assert not shop.check_books or shop.problems() == []
+
+
+@pytest.fixture
+def reconfigured(shop):
+    """Call it for another app on the same shop, as in `reconfigured(BASE_URL="https://...")`."""
+    made = []
+
+    def make(**variables):
+        environ = shop.environ | {f"STOREFRONT_{k}": str(v) for k, v in variables.items()}
+        made.append(Shop(create_app(environ), environ))
+        made[-1].app.testing = True
+        return made[-1]
+
+    yield make
+    for other in made:
+        with other.inside():
+            db.engine.dispose()
+
+
+@pytest.fixture
+def clock():
+    """Stops the clock at noon UTC on 1 January 2027. Call it to move to another moment."""
+    with time_machine.travel(utc("2027-01-01T12:00").timestamp(), tick=False) as traveller:
+        yield lambda moment: traveller.move_to(utc(moment).timestamp())
+
+
+@pytest.fixture
+def postgresql_url():
+    """An empty PostgreSQL database, whichever database the shop under test is on."""
+    server = POSTGRESQL_URL or os.environ.get("STOREFRONT_TEST_POSTGRESQL_URL")
+    if not server:
+        missing("PostgreSQL (set STOREFRONT_TEST_POSTGRESQL_URL)")
+    with postgresql_database(server) as url:
+        yield url
+
+
+@pytest.fixture(scope="session")
+def _chromium():
+    from playwright.sync_api import sync_playwright
+
+    path = shutil.which("chromium") or missing("chromium on PATH")
+    quiet = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=path, args=quiet)
+        yield browser
+        browser.close()
+
+
+@pytest.fixture
+def tab(_chromium):
+    """A page in Chromium. A script error or a breach of the content policy fails the test."""
+    context = _chromium.new_context(viewport={"width": 1280, "height": 900}, locale="en-GB")
+    page, faults = context.new_page(), []
+    page.on("pageerror", lambda error: faults.append(str(error)))
+    page.on("console", lambda m: "Content Security Policy" in m.text and faults.append(m.text))
+    yield page
+    context.close()
+    assert faults == []

@@ -1,0 +1,1 @@
+"""What the tests drive the shop with."""

@@ -1,0 +1,36 @@
+import pytest
+from sqlalchemy import text
+
+from storefront.db import session, writing
+from tests.kit.shop import GOLD, PACK
+
+
+@pytest.mark.parametrize(
+    ("damage", "complaint"),
+    [
+        ("UPDATE grants SET remaining = 1", "1 credits in grants and 8 in the ledger"),
+        ("UPDATE ledger SET balance = 3 WHERE change < 0", "shows a balance of 3"),
+        ("DELETE FROM draws", "draws do not add up"),
+        ("UPDATE orders SET discount = 1", "lines do not add up"),
+        ("DELETE FROM payments", "not paid in full"),
+        ("DELETE FROM subscriptions", "its level is missing"),
+        ("UPDATE grants SET order_id = NULL", "its credits are missing"),
+        ("UPDATE orders SET state = 'refunded'", "its level remains"),
+        ("UPDATE orders SET coupon_id = (SELECT min(id) FROM coupons)", "past its limit"),
+    ],
+)
+def test_verify_finds_damage(shop, damage, complaint):
+    coupons = [{"code": code, "percent": "10", "limit": 1} for code in "AB"]
+    shop.load(levels=[GOLD], packages=[PACK], coupons=coupons)
+    ada = shop.join()
+    browser = shop.signed_in(ada)
+    browser.buy("gold", coupon="A")
+    browser.buy("pack", coupon="B")
+    shop.post(f"/members/{ada}/credits/deduct", credits=2, label="Spent")
+    assert shop.command("verify").exit_code == 0
+    shop.check_books = False
+    with shop.inside(), writing():
+        session.execute(text(damage))
+    result = shop.command("verify")
+    assert result.exit_code == 1
+    assert complaint in result.output

@@ -1,0 +1,29 @@
+import pytest
+from alembic.autogenerate import compare_metadata
+from alembic.runtime.migration import MigrationContext
+from alembic.script import ScriptDirectory
+from sqlalchemy import CheckConstraint, inspect
+
+from storefront.db import session
+from storefront.extensions import metadata
+from storefront.models.groups import Group
+from storefront.services import schema
+
+
+def test_the_migrations_are_one_chain():
+    assert len(ScriptDirectory.from_config(schema.alembic_config()).get_heads()) == 1
+
+
+def test_the_migrations_make_the_models(shop):
+    with shop.inside():
+        assert compare_metadata(MigrationContext.configure(session.connection()), metadata) == []
+        database = inspect(session.connection())
+        for table in metadata.sorted_tables:
+            wanted = {c.name for c in table.constraints if isinstance(c, CheckConstraint)}
+            assert {c["name"] for c in database.get_check_constraints(table.name)} == wanted
+
+
+def test_a_write_outside_a_transaction_is_a_fault(shop):
+    with shop.inside(), pytest.raises(RuntimeError, match="writing"):
+        session.add(Group(name="Stray"))
+        session.flush()
