@@ -1,13 +1,10 @@
 """The sample shop. Each module here with a `plan` adds its part to the shop and its history."""
 
-import shutil
-from collections.abc import Mapping
 from pathlib import Path
 
 from storefront.config import config
 from storefront.demo.story import ADMIN, MEMBER, PASSWORD, Story
-from storefront.extensions import db, import_all
-from storefront.services import schema
+from storefront.extensions import import_all
 
 SIGN_INS = (
     ("Member", MEMBER),

@@ -51,7 +51,7 @@ def write_guide(path: Path, title: str, entries: Mapping[str, str]) -> None:
     # Late, because it adds 30 MB to every process that imports it.
     from fpdf import FPDF
 
-    pdf = FPDF(format="A5")
+    pdf = FPDF(format=(148, 210))
     pdf.set_title(title)
     pdf.add_page()
 

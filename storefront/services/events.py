@@ -19,6 +19,7 @@ member_activated = Signal("Sender: the Member whose account has just become usab
 member_confirmed = Signal("Sender: the Member whose address has just been confirmed.")
 member_saved = Signal("Sender: the Member whose name, address or billing details were saved.")
 member_closing = Signal("Sender: the Member whose personal data is about to be removed.")
+member_exporting = Signal("Sender: the Member. Receivers add their part to the dict `data`.")
 groups_changed = Signal("Sender: the Member whose groups were changed by hand.")
 
 settings_saved = Signal("Sender: a dict of the keys that were named, with their values.")

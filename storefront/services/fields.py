@@ -120,6 +120,7 @@ Slug = Annotated[
     str,
     matching(r"[a-z0-9][a-z0-9_-]{0,79}", "Use up to 80 small letters, digits and hyphens."),
 ]
+Secret = Annotated[str, text(4000), Widget("secret")]
 Image = Annotated[
     str,
     matching(r"([\w-][\w.-]{0,99})?", "Name a file in the instance's media folder."),

@@ -115,10 +115,10 @@ def test_the_payment_mode_decides_what_is_offered(shop):
     shop.load(levels=[GOLD | {"slug": "silver", "price": "9.50"}])
     browser = shop.signed_in(shop.join(credits=50))
     shop.settings(payment_mode="money")
-    assert "not available" in browser.order("gold", gateway="credits")
+    assert "not available" in browser.review("gold").press("pay", gateway="credits")
     shop.settings(payment_mode="credits")
-    assert "not available" in browser.order("silver", gateway="test")
-    assert "not available" in browser.order("pack", gateway="credits")
+    assert "not available" in browser.review("silver").press("pay", gateway="test")
+    assert "not available" in browser.review("pack").press("pay", gateway="credits")
     browser.order("silver", gateway="credits")
     assert shop.balance(ADA) == 40
 

@@ -33,7 +33,7 @@ class Shop:
             self.key = api_keys.create("tests")
 
     def inside(self):
-        """For calling services. Leave it before making requests, or they would share its session."""
+        """For calling services. Leave it before making requests, which would share its session."""
         return self.app.app_context()
 
     def command(self, *args, **options):

@@ -58,7 +58,7 @@ class Files(Shelf):
         if not all(isinstance(part, str) and is_clean(part) for part in (name, location)):
             return None
         return session.scalar(
-            select(File).filter_by(name=name).join(Location).filter_by(name=location)
+            select(File).join(Location).where(File.name == name, Location.name == location)
         )
 
     def read(self, row: File, name: str) -> Any:

@@ -32,6 +32,9 @@ class Shelf:
     exclusive: ClassVar[tuple[str, ...]] = ()
     """Keys of which an entry has exactly one; giving one drops the stored other."""
 
+    secrets: ClassVar[tuple[str, ...]] = ()
+    """Keys whose values the audit log must not show."""
+
     def __init_subclass__(cls) -> None:
         if "name" in vars(cls):
             SHELVES[cls.name] = cls()

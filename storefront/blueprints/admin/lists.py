@@ -1,0 +1,142 @@
+"""One list mechanism: search, filters, sorting, pages and CSV, from a few declarations."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any
+
+from flask import render_template, request
+from flask.typing import ResponseReturnValue
+from markupsafe import Markup
+from sqlalchemy import ColumnElement, Select, or_
+
+from storefront.db import session
+from storefront.errors import Refused
+from storefront.rules.money import Money
+from storefront.rules.periods import parse_moment
+from storefront.services import formats
+from storefront.services.fields import Choices
+from storefront.services.settings import General
+from storefront.web import responses
+
+PER_PAGE = 50
+
+
+@dataclass(frozen=True)
+class Badge:
+    text: str
+    tone: str = ""
+
+
+@dataclass(frozen=True)
+class Column:
+    """`value` may give text, a number, Money, a moment, a bool, a Badge or Markup."""
+
+    label: str
+    value: Callable[[Any], object]
+    sort: Any = None
+    numeric: bool = False
+    on_page: bool = True
+    in_csv: bool = True
+
+    def shown(self, row: object) -> object:
+        value = self.value(row)
+        if isinstance(value, Badge):
+            return Markup('<span class="badge {}">{}</span>').format(value.tone, value.text)
+        if isinstance(value, bool):
+            return "Yes" if value else "No"
+        return "" if value is None else formats.readable(value)
+
+    def exported(self, row: object) -> object:
+        value = self.value(row)
+        if isinstance(value, Badge):
+            return value.text
+        if isinstance(value, Markup):
+            return value.striptags()
+        if isinstance(value, Money):
+            return value.major
+        if isinstance(value, datetime):
+            return value.astimezone(General.current().zone).strftime("%Y-%m-%d %H:%M:%S")
+        return value
+
+
+@dataclass(frozen=True)
+class Filter:
+    """A drop-down. `where` is only ever given one of the choices."""
+
+    name: str
+    label: str
+    choices: Callable[[], Choices]
+    where: Callable[[str], ColumnElement[bool]]
+
+
+@dataclass(frozen=True)
+class Listing:
+    """`query` gives the default order, and loads what the columns use, so no row costs a query."""
+
+    title: str
+    query: Callable[[], Select[Any]]
+    columns: Sequence[Column]
+    empty: str
+    link: Callable[[Any], str | None] | None = None
+    search: Sequence[Any] = ()
+    filters: Sequence[Filter] = ()
+    dates: Any = None
+    """A column of moments, to be limited by a first and a last day."""
+    member: Any = None
+    """A column of member ids, to be limited by `?member=`."""
+
+    def selected(self) -> Select[Any]:
+        """The query as the request narrows and sorts it."""
+        query, args = self.query(), request.args
+        if self.search and (words := args.get("q", "").strip()[:200]):
+            matches = (column.icontains(words, autoescape=True) for column in self.search)
+            query = query.where(or_(*matches))
+        for each in self.filters:
+            if (value := args.get(each.name)) and value in dict(each.choices()):
+                query = query.where(each.where(value))
+        if self.dates is not None and args.get("from"):
+            query = query.where(self.dates >= day_from_query("from"))
+        if self.dates is not None and args.get("to"):
+            query = query.where(self.dates < day_from_query("to", whole_day=True))
+        if self.member is not None and args.get("member"):
+            query = query.where(self.member == min(abs(args.get("member", 0, int)), 2**31 - 1))
+        sort = args.get("sort", "")
+        for column in self.columns:
+            if column.sort is not None and column.label == sort.removeprefix("-"):
+                # The id breaks ties, or rows could repeat from one page to the next.
+                keys = (column.sort, *query.column_descriptions[0]["entity"].__mapper__.primary_key)
+                ordered = (key.desc() if sort.startswith("-") else key for key in keys)
+                query = query.order_by(None).order_by(*ordered)
+        return query
+
+    def respond(self, template: str = "admin/list.html", **context: object) -> ResponseReturnValue:
+        """The page, or CSV for `?format=csv`. `buttons` is a list of (label, URL)."""
+        query = self.selected()
+        if request.args.get("format") == "csv":
+            name = self.title.lower().replace(" ", "-")
+            return responses.csv_download(f"{name}.csv", self._csv(query))
+        page = responses.page_number()
+        rows = session.scalars(query.offset((page - 1) * PER_PAGE).limit(PER_PAGE + 1)).all()
+        return render_template(
+            template,
+            title=self.title,
+            listing=self,
+            rows=rows[:PER_PAGE],
+            page=page,
+            more=len(rows) > PER_PAGE,
+            **context,
+        )
+
+    def _csv(self, query: Select[Any]) -> Iterator[list[object]]:
+        columns = [column for column in self.columns if column.in_csv]
+        yield [column.label for column in columns]
+        for row in session.scalars(query.execution_options(yield_per=1000)):
+            yield [column.exported(row) for column in columns]
+
+
+def day_from_query(name: str, *, whole_day: bool = False) -> datetime:
+    try:
+        return parse_moment(request.args[name], General.current().zone, whole_day=whole_day)
+    except ValueError as error:
+        raise Refused(str(error)) from None

@@ -1,0 +1,35 @@
+"""One page for each section of the settings."""
+
+from flask import abort, redirect, url_for
+from flask.typing import ResponseReturnValue
+
+from storefront.blueprints.admin.editing import edit_page, takes_images
+from storefront.blueprints.admin.routing import route
+from storefront.services import settings
+
+
+@route("/settings", get="configure", menu=("Shop", "Settings", 10))
+def settings_index() -> ResponseReturnValue:
+    return redirect(url_for(".settings_section", slug="general"))
+
+
+@route("/settings/<slug>", get="configure", post="configure")
+@takes_images
+def settings_section(slug: str) -> ResponseReturnValue:
+    section = settings.SECTIONS.get(slug) or abort(404)
+    tabs = [
+        (each.heading, url_for(".settings_section", slug=each.slug), each is section)
+        for each in settings.SECTIONS.values()
+    ]
+    return edit_page(
+        "Settings",
+        section,
+        load=lambda: section.current().model_dump(mode="json"),
+        save=settings.save,
+        back=url_for(".settings_section", slug=slug),
+        action="Edited settings",
+        subject=lambda _values: section.heading,
+        tabs=tabs,
+        row=section.current(),
+        slot_name=f"admin.settings.{slug}",
+    )
