@@ -23,3 +23,5 @@ member_exporting = Signal("Sender: the Member. Receivers add their part to the d
 groups_changed = Signal("Sender: the Member whose groups were changed by hand.")
 
 settings_saved = Signal("Sender: a dict of the keys that were named, with their values.")
+page_saved = Signal("Sender: the Page. A receiver may raise Refused.")
+licence_changed = Signal("Sender: the Licence that was given, changed or revoked.")
