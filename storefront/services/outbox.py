@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from datetime import timedelta
 from email.message import EmailMessage
 from email.utils import format_datetime, formataddr
+from pathlib import Path
 
 from flask_babel import force_locale
 from sqlalchemy import Select, select, update
@@ -68,6 +69,11 @@ def _message(mail: Mail) -> EmailMessage:
     return message
 
 
+def file_of(mail_id: int, key: str) -> Path:
+    """Where a mail is written when there is no mail server."""
+    return config().instance / "mail" / f"{mail_id:06}-{key}.eml"
+
+
 def _due() -> Select[int]:
     return select(Mail.id).where(Mail.due_at <= now()).order_by(Mail.due_at, Mail.id)
 
@@ -86,7 +92,7 @@ def deliver(mail_id: int) -> None:
     try:
         with force_locale(mail.language):
             message = _message(mail)
-        path = config().instance / "mail" / f"{mail.id:06}-{mail.key}.eml"
+        path = file_of(mail.id, mail.key)
         release()
         if url := config().smtp_url:
             transport.send(url, message)
