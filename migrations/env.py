@@ -1,5 +1,7 @@
 """Alembic's entry point. It runs inside the shop's app context."""
 
+import secrets
+
 from alembic import context
 from sqlalchemy import TypeDecorator
 
@@ -31,7 +33,11 @@ with db.engine.connect() as connection:
             render_item=render_item,
             transactional_ddl=True,
         )
+        before = context.get_context().get_current_revision()
         context.run_migrations()
+        if before and context.get_context().get_current_revision() not in (before, None):
+            # Workers that are still running notice this, and look at the schema again.
+            connection.exec_driver_sql(f"UPDATE revision SET token = '{secrets.token_hex(8)}'")
         if on_sqlite and (broken := connection.exec_driver_sql("PRAGMA foreign_key_check").all()):
             raise RuntimeError(f"The migration would break foreign keys: {broken[:5]}")
         connection.commit()

@@ -12,6 +12,7 @@ def create_app(environ: Mapping[str, str] | None = None) -> Flask:
     from storefront import blueprints, cli, db, web
     from storefront.config import Config
     from storefront.extensions import import_all
+    from storefront.web import logs, readiness
 
     for package in ("models", "adapters.gateways", "services", "services.catalog"):
         import_all(f"storefront.{package}")
@@ -20,6 +21,8 @@ def create_app(environ: Mapping[str, str] | None = None) -> Flask:
     app = Flask(__name__, instance_path=str(config.instance))
     app.extensions["storefront.config"] = config
     db.init_app(app, config.database_url, config.instance)
+    logs.init_app(app, config)
+    readiness.init_app(app)
     web.init_app(app, config)
     blueprints.init_app(app)
     cli.init_app(app)

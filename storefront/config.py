@@ -1,18 +1,23 @@
 """What the environment says about this installation."""
 
+import importlib.util
 import ipaddress
 import os
 import secrets
+import sys
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from urllib.parse import urlsplit
 
 from flask import current_app
+from sqlalchemy import make_url
+from sqlalchemy.exc import ArgumentError
 
 DEFAULT_BASE_URL = "http://127.0.0.1:8000"
 KEY_FILE = "secret.key"
+DATABASE_URL_FILE = "database.url"
 
 
 class BadConfig(Exception):
@@ -29,6 +34,7 @@ class Config:
     smtp_url: str | None = field(repr=False)
     scheduler: bool
     proxies: int
+    log_level: str
     environ: Mapping[str, str] = field(repr=False)
 
     @classmethod
@@ -45,16 +51,19 @@ class Config:
             raise BadConfig(
                 "STOREFRONT_SMTP_URL must begin with smtp://, smtp+starttls:// or smtps://."
             )
+        log_level = ours.get("STOREFRONT_LOG_LEVEL", "info").upper()
+        if log_level not in ("DEBUG", "INFO", "WARNING"):
+            raise BadConfig("STOREFRONT_LOG_LEVEL must be debug, info or warning.")
+        keys = _keys(ours, instance)
         return cls(
             instance=instance,
-            database_url=database_url(
-                ours.get("STOREFRONT_DATABASE_URL", f"sqlite:///{instance / 'shop.db'}")
-            ),
+            database_url=database_url(ours.get("STOREFRONT_DATABASE_URL") or _own_url(instance)),
             base_url=base_url,
-            keys=_keys(ours, instance),
+            keys=keys,
             smtp_url=smtp_url,
             scheduler=ours.get("STOREFRONT_SCHEDULER", "on").lower() != "off",
             proxies=int(proxies),
+            log_level=log_level,
             environ=ours,
         )
 
@@ -91,12 +100,28 @@ def instance_folder(environ: Mapping[str, str]) -> Path:
     return Path(environ.get("STOREFRONT_INSTANCE") or "instance").expanduser().resolve()
 
 
+def _own_url(instance: Path) -> str:
+    """SQLite, unless the shop has moved: its old file must never renew anything again."""
+    try:
+        return (instance / DATABASE_URL_FILE).read_text().strip()
+    except FileNotFoundError:
+        return f"sqlite:///{instance / 'shop.db'}"
+    except OSError as error:
+        raise BadConfig(f"Cannot read {error.filename}: {error.strerror}.") from None
+
+
 def database_url(url: str) -> str:
     scheme, _, rest = url.partition("://")
-    if scheme in ("postgres", "postgresql"):
-        return f"postgresql+psycopg://{rest}"
-    if scheme not in ("sqlite", "postgresql+psycopg"):
+    if scheme in ("postgres", "postgresql", "postgresql+psycopg"):
+        if importlib.util.find_spec("psycopg") is None:
+            raise BadConfig("PostgreSQL needs its driver: pip install 'storefront[postgres]'.")
+        url = f"postgresql+psycopg://{rest}"
+    elif scheme != "sqlite":
         raise BadConfig("The database URL must begin with sqlite:/// or postgresql://.")
+    try:
+        make_url(url)
+    except (ArgumentError, ValueError):
+        raise BadConfig("Write the database URL like postgresql://user:pass@host/name.") from None
     return url
 
 
@@ -119,7 +144,7 @@ def _keys(environ: Mapping[str, str], instance: Path) -> tuple[str, ...]:
         path = instance / KEY_FILE
         if not path.exists():
             _create_key(path)
-        keys = tuple(path.read_text().split())
+        keys = tuple(filter(None, map(str.strip, path.read_text().splitlines())))
     except OSError as error:
         raise BadConfig(f"Cannot use the instance folder {instance}: {error.strerror}.") from None
     if not keys:
@@ -127,10 +152,31 @@ def _keys(environ: Mapping[str, str], instance: Path) -> tuple[str, ...]:
     return keys
 
 
+def new_key() -> str:
+    return secrets.token_urlsafe(48)
+
+
+def save_keys(keys: Iterable[str]) -> None:
+    """Takes effect in each process when it next starts."""
+    save_privately(config().instance / KEY_FILE, "\n".join(keys))
+
+
+def save_privately(path: Path, text: str) -> None:
+    """Replace a file whole, readable by the owner of its folder alone."""
+    with tempfile.NamedTemporaryFile("w", dir=path.parent, delete=False) as draft:
+        draft.write(text + "\n")
+        draft.flush()
+        os.fsync(draft.fileno())
+    if sys.platform != "win32" and os.geteuid() == 0:
+        # Otherwise a command run with sudo would lock the shop's own user out.
+        os.chown(draft.name, path.parent.stat().st_uid, -1)
+    Path(draft.name).replace(path)
+
+
 def _create_key(path: Path) -> None:
     # Linking a finished file means that workers starting together agree on one whole key.
     with tempfile.NamedTemporaryFile("w", dir=path.parent) as draft:
-        draft.write(secrets.token_urlsafe(48) + "\n")
+        draft.write(new_key() + "\n")
         draft.flush()
         os.fsync(draft.fileno())
         try:

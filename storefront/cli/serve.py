@@ -1,6 +1,5 @@
 """The production server, and the sample shop."""
 
-import logging
 import os
 import shutil
 import socket
@@ -11,11 +10,12 @@ from typing import Any
 import click
 
 from storefront import create_app, demo
-from storefront.cli.support import plain_errors
+from storefront.cli.support import plain_errors, upgrade
 from storefront.config import config, instance_folder
 from storefront.extensions import db
 from storefront.scheduler import Runner
 from storefront.services import schema
+from storefront.web import logs
 
 # Threads are cheap, and each slow download holds one.
 THREADS = 128
@@ -33,7 +33,6 @@ def _check_port(host: str, port: int) -> None:
 
 
 def _run(environ: Mapping[str, str], host: str, port: int, workers: int) -> None:
-    logging.basicConfig(level=logging.WARNING, format="%(asctime)s %(levelname)s %(message)s")
     app = create_app(environ)
     runner = Runner(app)
     if sys.platform == "win32":
@@ -53,6 +52,7 @@ def _run(environ: Mapping[str, str], host: str, port: int, workers: int) -> None
         "graceful_timeout": 20,
         "loglevel": "warning",
         "control_socket_disable": True,
+        "on_starting": lambda _server: logs.adopt_gunicorn(),
         "post_worker_init": lambda _worker: runner.start(),
         "worker_exit": lambda _server, _worker: runner.stop(),
     }
@@ -81,7 +81,7 @@ def serve(host: str, port: int, workers: int) -> None:
     if not environ.get("STOREFRONT_BASE_URL"):
         environ["STOREFRONT_BASE_URL"] = f"http://{own_host}:{port}"
     with plain_errors(), create_app(environ).app_context():
-        schema.upgrade()
+        upgrade()
         click.echo(f"Serving {config().instance} at {config().base_url}")
         db.engine.dispose()
     _run(environ, host, port, workers)
@@ -97,6 +97,7 @@ def serve_demo(port: int) -> None:
     environ = {
         "STOREFRONT_INSTANCE": str(folder),
         "STOREFRONT_BASE_URL": f"http://127.0.0.1:{port}",
+        "STOREFRONT_LOG_LEVEL": "warning",
     }
     with plain_errors():
         if is_new := not demo.is_built(folder):
@@ -105,7 +106,7 @@ def serve_demo(port: int) -> None:
             for leftover in folder.glob("shop.db*"):
                 leftover.unlink()
         with create_app(environ).app_context():
-            schema.upgrade()
+            schema.upgrade(backup=False)
             if is_new:
                 click.echo("Making the sample shop and its history...")
                 demo.build()

@@ -8,9 +8,9 @@ import tomli_w
 from flask.cli import with_appcontext
 
 from storefront import jobs
-from storefront.cli.support import in_shop, plain_errors
+from storefront.cli.support import in_shop, plain_errors, upgrade
 from storefront.config import config
-from storefront.services import api_keys, books, members, schema
+from storefront.services import api_keys, books, members
 from storefront.services.catalog import file as catalog_file
 
 
@@ -19,7 +19,7 @@ from storefront.services.catalog import file as catalog_file
 def init() -> None:
     """Create the instance, or bring it up to date."""
     with plain_errors():
-        schema.upgrade()
+        upgrade()
     click.echo(f"The shop in {config().instance} is ready.")
 
 

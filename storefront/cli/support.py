@@ -1,6 +1,7 @@
 """What the commands share."""
 
 import functools
+import sqlite3
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -23,10 +24,17 @@ def plain_errors() -> Iterator[None]:
         raise click.ClickException(str(error)) from None
     except DBAPIError as error:
         raise click.ClickException(f"The database failed: {error.orig}") from None
+    except sqlite3.Error as error:
+        raise click.ClickException(f"The database failed: {error}") from None
     except BrokenPipeError:
         raise
     except OSError as error:
         raise click.ClickException(str(error)) from None
+
+
+def upgrade() -> None:
+    if saved := schema.upgrade():
+        click.echo(f"Upgraded the database. The old one is saved in {saved}.")
 
 
 def in_shop(command: Callable[..., None]) -> Callable[..., None]:
@@ -36,8 +44,8 @@ def in_shop(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def run(*args: Any, **kwargs: Any) -> None:
         with plain_errors():
-            if schema.current_revision() != schema.revisions()[0]:
-                raise Refused("This shop is not set up or not up to date. Run `storefront init`.")
+            if complaint := schema.complaint():
+                raise Refused(" ".join(complaint))
             command(*args, **kwargs)
 
     return run

@@ -1,16 +1,23 @@
 """Creating the instance, and bringing its database up to date."""
 
+from functools import cache
 from pathlib import Path
 
 from alembic import command
 from alembic.config import Config
 from alembic.runtime.migration import MigrationContext
 from alembic.script import ScriptDirectory
+from sqlalchemy.exc import DBAPIError
 
 from storefront.config import config
-from storefront.db import release, session
+from storefront.db import on_sqlite, release, session
 from storefront.errors import Conflict
 from storefront.models.downloads import DEFAULT_LOCATION
+from storefront.services import backups
+from storefront.services.cache import remember
+
+_NEWER = ("This database was written by a newer Storefront.", "Install that version.")
+_OLDER = ("This shop is not set up or not up to date.", "Run `storefront init`.")
 
 
 def migrations_folder() -> Path:
@@ -26,6 +33,7 @@ def alembic_config() -> Config:
     return settings
 
 
+@cache
 def revisions() -> list[str]:
     """Every revision that this version knows, newest first."""
     scripts = ScriptDirectory.from_config(alembic_config())
@@ -39,11 +47,31 @@ def current_revision() -> str | None:
     return revision
 
 
-def upgrade() -> None:
-    """Safe to repeat."""
+def complaint() -> tuple[str, str] | None:
+    """Why this version must not use the database, and what to do about it."""
     current, known = current_revision(), revisions()
-    if current is not None and current not in known:
-        raise Conflict("This database was written by a newer Storefront. Install that version.")
-    if current != known[0]:
+    if current == known[0]:
+        return None
+    return _OLDER if current is None or current in known else _NEWER
+
+
+def cached_complaint() -> tuple[str, str] | None:
+    """Costs no query of its own, since a migration changes the token that the cache follows."""
+    try:
+        return remember(complaint, complaint)
+    except DBAPIError:
+        session.rollback()
+        return complaint()
+
+
+def upgrade(*, backup: bool = True) -> Path | None:
+    """Safe to repeat. Returns the backup that it took first, if it took one."""
+    current, saved = current_revision(), None
+    if (state := complaint()) == _NEWER:
+        raise Conflict(" ".join(_NEWER))
+    if state:
+        if current and backup and on_sqlite():
+            saved = backups.before("upgrade", current)
         command.upgrade(alembic_config(), "head")
     (config().instance / DEFAULT_LOCATION).mkdir(exist_ok=True)
+    return saved
