@@ -1,5 +1,6 @@
 import os
 import shutil
+import subprocess
 from contextlib import nullcontext
 
 import pytest
@@ -8,6 +9,7 @@ from argon2 import PasswordHasher
 from hypothesis import HealthCheck, settings
 
 from storefront import create_app
+from storefront.adapters import pdf
 from storefront.extensions import db
 from storefront.services import passwords, schema
 from tests.kit.databases import POSTGRESQL_URL, Rewinder, postgresql_database
@@ -32,6 +34,21 @@ def _cheap_hashes():
         yield
 
 
+@pytest.fixture(autouse=True)
+def _cheap_pdfs(request, monkeypatch):
+    """Nearly every test mails an invoice. Those that ask for `real_pdfs` have it drawn."""
+    if "real_pdfs" not in request.fixturenames:
+        monkeypatch.setattr(pdf, "render", lambda document: b"%PDF " + document.number.encode())
+
+
+@pytest.fixture
+def real_pdfs():
+    """Returns a function that reads the text of a PDF."""
+    program = shutil.which("pdftotext") or missing("pdftotext")
+    command = [program, "-layout", "-", "-"]
+    return lambda data: " ".join(subprocess.check_output(command, input=data).decode().split())
+
+
 @pytest.fixture(scope="session")
 def _installation(tmp_path_factory):
     """One app for all of a process's tests, since compiling its routes and templates is slow."""
@@ -43,6 +60,7 @@ def _installation(tmp_path_factory):
             "STOREFRONT_DATABASE_URL": url,
             "STOREFRONT_SECRET_KEY": "a key for the tests",
             "STOREFRONT_SCHEDULER": "off",
+            "STOREFRONT_VIES_URL": "nowhere:",
         }
         app = create_app(environ)
         app.testing = True

@@ -16,7 +16,7 @@ from storefront.errors import Conflict, Refused
 from storefront.models.members import BILLING_FIELDS, Billing, Member
 from storefront.models.orders import CANCELLED, CREDITS, FREE, NEW, Order
 from storefront.models.products import Level, Package, Product
-from storefront.services import checkout, ledger, payments, products, subscriptions
+from storefront.services import checkout, ledger, payments, products, subscriptions, vat
 from storefront.services.cache import remember
 from storefront.services.settings import ShopPages
 from storefront.web import forms, responses, slots, visitor
@@ -159,6 +159,7 @@ def show(slug: str) -> ResponseReturnValue:
                 field.errors = []
 
     cart = _cart(product, member, form)
+    vat.consult(cart.billing, cart.address)
     seen = checkout.review(cart)
     if paying:
         _require_address(form, seen)

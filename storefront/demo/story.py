@@ -8,9 +8,13 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from sqlalchemy import update
+
 from storefront import clock, jobs
 from storefront.adapters.gateways.base import Kind
 from storefront.adapters.gateways.pretend import PretendGateway
+from storefront.db import session, writing
+from storefront.models.mail import Mail
 from storefront.models.members import Member
 from storefront.models.orders import NEW, Order
 from storefront.services import checkout, gateways, payments, products, sweeps
@@ -36,7 +40,11 @@ class Story:
         for days_ago, scene in sorted(self._scenes, key=lambda each: -each[0]):
             with clock.pretending(today - timedelta(days=days_ago)):
                 scene()
-        jobs.run()
+        jobs.run(range(sweeps.DELIVER))
+        with writing():
+            # Months of receipts, each with its PDF, would keep the first visitor waiting.
+            old = update(Mail).where(Mail.created_at < today - timedelta(days=1))
+            session.execute(old.values(due_at=None, sent_at=Mail.created_at, subject=Mail.key))
 
 
 def load(name: str) -> None:

@@ -31,6 +31,7 @@ from storefront.services import (
     quotes,
     signing,
     subscriptions,
+    vat,
 )
 
 GUEST_HOLD = timedelta(hours=1)
@@ -76,6 +77,7 @@ class Review:
     balance: int
     coupon: Coupon | None
     coupon_error: str | None
+    vat: vat.Status
     trial: bool
     trial_open: bool
     continues: Subscription | None
@@ -92,7 +94,9 @@ class Review:
     def fingerprint(self) -> str:
         """The totals that the form showed, to compare at submit."""
         credits = self.quote.credits.gross if self.quote.credits else ""
-        return f"{self.quote.total} {self.quote.currency}|{credits}|{int(self.trial)}"
+        return (
+            f"{self.quote.total} {self.quote.currency}|{credits}|{self.trial:d}{self.vat.unknown:d}"
+        )
 
     def agrees_with(self, shown: str) -> bool:
         ours, theirs = self.fingerprint.split("|"), shown.split("|")
@@ -133,14 +137,17 @@ def review(cart: Cart) -> Review:
         products.kind_of(product).check(product, member)
     held = subscriptions.of(member.id) if member and is_level else []
     coupon, coupon_error = _coupon(cart)
-    regular = quote = quotes.quote(product, cart.billing, held=held, coupon=coupon)
+    vies = vat.status(cart.billing)
+    regular = quote = quotes.quote(
+        product, cart.billing, held=held, coupon=coupon, vies=vies.registered
+    )
 
     trial_open = isinstance(product, Level) and levels.trial_is_open(product, member)
     trial = trial_open and not cart.skip_trial and bool(member and member.confirmed_at)
     if trial:
         free = (Money(0, regular.currency), 0 if regular.credits else None)
         quote = quotes.quote(product, cart.billing, at_price=free)
-        regular = quotes.quote(product, cart.billing, held=held)
+        regular = quotes.quote(product, cart.billing, held=held, vies=vies.registered)
 
     offered = gateways.offered(regular.total, member) if products.takes_money(product) else []
     return Review(
@@ -151,6 +158,7 @@ def review(cart: Cart) -> Review:
         balance=ledger.balance(member.id) if member and quote.credits else 0,
         coupon=coupon,
         coupon_error=coupon_error,
+        vat=vies,
         trial=trial,
         trial_open=trial_open,
         continues=subscriptions.continued(held, product.id),
@@ -177,6 +185,8 @@ def _check(cart: Cart, seen: Review, shown: str) -> None:
     if seen.way != FREE and cart.gateway not in ("", seen.way):
         raise Refused(_("That way to pay is not available for this order."), "gateway")
     if not seen.agrees_with(shown):
+        if seen.vat.unknown:
+            raise ShowAgain(_("Your VAT number could not be checked. Nothing has been charged."))
         raise ShowAgain(_("The total has changed. Please check it; nothing has been charged."))
     if seen.way == CREDITS and seen.quote.credits and seen.quote.credits.gross and not cart.member:
         raise Refused(_("Sign in to pay with credits."), "gateway")
@@ -242,7 +252,7 @@ def submitted(submission: str) -> Order | None:
 
 def _order(cart: Cart, member: Member, seen: Review) -> Order:
     order = orders.draft(member, cart.product, seen.quote, seen.way, cart.billing)
-    order.return_to, order.is_trial = cart.return_to, seen.trial
+    order.return_to, order.is_trial, order.vies = cart.return_to, seen.trial, seen.vat.record
     order.live = seen.way in (FREE, CREDITS) or gateways.get(seen.way).live
     if isinstance(cart.product, Level):
         order.auto_renew = cart.auto_renew and not cart.product.length.forever

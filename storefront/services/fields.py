@@ -138,6 +138,7 @@ _MESSAGES = {
     "model_type": "This must be a table of keys and values.",
     "greater_than_equal": "This must be at least {ge}.",
     "less_than_equal": "This must be at most {le}.",
+    "too_short": "Give at least {min_length}.",
     "too_long": "Give at most {max_length} items.",
     "literal_error": "This must be {expected}.",
     "value_error": "{error}",

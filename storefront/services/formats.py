@@ -1,12 +1,16 @@
 """Money, dates and durations as a reader in the current language expects them."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from datetime import datetime
 from decimal import ROUND_HALF_UP, Decimal
 from functools import lru_cache
 from zoneinfo import ZoneInfo
 
 from babel import dates, numbers, units
-from flask_babel import get_locale, gettext, ngettext
+from flask import has_request_context
+from flask_babel import force_locale, get_locale, gettext, ngettext
 
 from storefront.rules.money import Money, decimals
 from storefront.rules.periods import Duration
@@ -18,8 +22,33 @@ def N_(message: str) -> str:
     return message
 
 
+# Flask-Babel finds the locale anew for each of a page's hundred or so words and figures.
+_language: ContextVar[str | None] = ContextVar("language", default=None)
+
+
 def language() -> str:
-    return str(get_locale() or "en")
+    known = _language.get()
+    if known is None:
+        known = str(get_locale() or "en")
+        if has_request_context():
+            _language.set(known)
+    return known
+
+
+def forget_language() -> None:
+    """Call it when a request ends."""
+    _language.set(None)
+
+
+@contextmanager
+def speaking(other: str) -> Iterator[None]:
+    """Write in another language than the visitor's, as for a mail."""
+    token = _language.set(other)
+    try:
+        with force_locale(other):
+            yield
+    finally:
+        _language.reset(token)
 
 
 def money(amount: Money | int, currency: str | None = None) -> str:
@@ -56,6 +85,11 @@ def _number(value: int | Decimal, locale: str) -> str:
 
 
 def credits(count: int) -> str:
+    return _credits(count, language())
+
+
+@lru_cache(maxsize=4096)
+def _credits(count: int, _locale: str) -> str:
     return str(ngettext("%(count)s credit", "%(count)s credits", count, count=number(count)))
 
 

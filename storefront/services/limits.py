@@ -35,7 +35,9 @@ class Limit:
 
     def check(self, account: object, address: str, *, beyond: int = 0) -> None:
         mine, ours = self._counter("account", account), self._counter("address", address)
-        found = session.execute(_COUNTS, {"account": mine, "address": ours, "now": now()})
+        found = session.connection().execute(
+            _COUNTS, {"account": mine, "address": ours, "now": now()}
+        )
         allowed = {mine: self.per_account, ours: self.per_address}
         if any(count >= allowed[counter] + beyond for counter, count in found):
             minutes = int(self.window.total_seconds() // 60)

@@ -2,8 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-
-from flask_babel import force_locale
+from datetime import timedelta
 
 from storefront.clock import now
 from storefront.db import insert_once
@@ -41,7 +40,7 @@ class MailKind:
         if member and member.closed_at:
             return
         language = member.language if member else formats.language()
-        with force_locale(language):
+        with formats.speaking(language):
             readable = {key: formats.readable(value) for key, value in values.items()}
         insert_once(
             Mail,
@@ -52,5 +51,6 @@ class MailKind:
             recipient=member.email if member else to,
             language=language,
             values={"name": member.name if member else ""} | readable,
-            due_at=now(),
+            # Someone is waiting for a link or a code, so it goes before any backlog of receipts.
+            due_at=now() - timedelta(days=1 if self.secret else 0),
         )

@@ -3,7 +3,6 @@
 from datetime import datetime, timedelta
 from typing import Any
 
-from flask_babel import force_locale
 from sqlalchemy import Select, select
 
 from storefront.clock import now
@@ -12,7 +11,7 @@ from storefront.db import session, writing
 from storefront.models.orders import OPEN
 from storefront.models.subscriptions import Subscription
 from storefront.rules import periods as calendar
-from storefront.services import events, renewals, subscriptions, sweeps
+from storefront.services import events, formats, renewals, subscriptions, sweeps
 from storefront.services.mail import MailKind
 
 _SAMPLE = {
@@ -77,7 +76,7 @@ def remind(subscription_id: int) -> None:
         period.reminded_at = now()
         period.remind_due = calendar.next_reminder(period.ends, days, now())
         if period.ends > now() and period.member.wants_reminders and not _is_followed(period):
-            with force_locale(period.member.language):
+            with formats.speaking(period.member.language):
                 charge = renewals.cost_text(period) if period.renew_due else None
             _send(
                 REMINDER, period, f"{period.ends}:{due}", charge=charge, charge_at=period.renew_due

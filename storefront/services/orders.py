@@ -8,7 +8,6 @@ from dataclasses import asdict
 from datetime import timedelta
 from decimal import Decimal
 
-from flask_babel import force_locale
 from flask_babel import gettext as _
 from sqlalchemy import Select, select
 
@@ -129,7 +128,7 @@ def instructions(order: Order) -> str:
 
 
 def _announce(order: Order) -> None:
-    with force_locale(order.member.language):
+    with formats.speaking(order.member.language):
         extra = {"instructions_markdown": instructions(order)} if order.state == PENDING else {}
         _MAILS[order.state].send(
             order.member,

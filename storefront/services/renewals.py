@@ -2,7 +2,6 @@
 
 from datetime import timedelta
 
-from flask_babel import force_locale
 from flask_babel import gettext as _
 from sqlalchemy import Select, select
 
@@ -28,6 +27,7 @@ from storefront.services import (
     quotes,
     subscriptions,
     sweeps,
+    vat,
 )
 from storefront.services.mail import MailKind
 from storefront.services.settings import General
@@ -71,6 +71,7 @@ def quote(period: Subscription) -> quotes.Quote:
         subscriptions.level_of(period),
         period.member.billing,
         held=subscriptions.of(period.member_id),
+        vies=vat.status(period.member.billing).registered,
         at_price=(price, products.price_in_credits(credits, price)),
     )
 
@@ -113,6 +114,8 @@ def _due() -> Select[int]:
 @sweeps.sweep("renewals", sweeps.RENEW, _due)
 def renew(subscription_id: int) -> None:
     period = session.get_one(Subscription, subscription_id)
+    if period.method_id:
+        vat.consult(period.member.billing)
     with writing(period.member_id):
         if period.renew_due is None or period.renew_due > now():
             return
@@ -156,6 +159,7 @@ def _attempt(period: Subscription) -> Order | None:
         "list_credits": credits,
     }
     order.renews_id, order.attempt, order.auto_renew = period.id, len(earlier) + 1, True
+    order.vies = vat.status(period.member.billing).record
     session.add(order)
     session.flush()
     events.order_placed.send(order, extras={})
@@ -219,7 +223,7 @@ def _after_a_failed_charge(order: Order) -> None:
 def _after_a_renewal(order: Order) -> None:
     if order.renews_id:
         period = session.scalars(select(Subscription).filter_by(order_id=order.id)).one()
-        with force_locale(order.member.language):
+        with formats.speaking(order.member.language):
             total = orders.total_text(order)
         url = subscriptions.page_url()
         RENEWED.send(order.member, level=order.title, ends=period.ends, total=total, url=url)
@@ -275,7 +279,7 @@ def _announce_price(period: Subscription, level: Level) -> None:
         in_credits = period.auto_renew and period.method_id is None and credits is not None
         return formats.credits(credits or 0) if in_credits else formats.money(money)
 
-    with force_locale(period.member.language):
+    with formats.speaking(period.member.language):
         PRICE_CHANGE.send(
             period.member,
             level=level.title,

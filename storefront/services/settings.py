@@ -30,6 +30,7 @@ from storefront.services.fields import (
     Widget,
 )
 
+LANGUAGES = {"en": "English", "de": "Deutsch"}
 SECTIONS: dict[str, type["Section"]] = {}
 
 
@@ -96,6 +97,11 @@ class General(Section):
     currency: Currency = Field("EUR", description="Prices keep their figures when this changes.")
     currency_symbol: Annotated[str, fields.text(8)] = Field("", description="Empty: the usual one.")
     timezone: Zone = Field("UTC", title="Time zone")
+    languages: Annotated[
+        list[Literal["en", "de"]],
+        Field(min_length=1),
+        Widget(choices=lambda: list(LANGUAGES.items())),
+    ] = Field(["en", "de"], description="Visitors get their browser's choice among these.")
     mail_from: Email | None = Field(None, title="Sender of mail")
 
     @property

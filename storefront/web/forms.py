@@ -1,13 +1,15 @@
 """The base of every form, and the fields that several share."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
 from flask_babel import gettext as _
 from flask_babel import lazy_gettext as _l
 from flask_wtf import FlaskForm
+from markupsafe import Markup, escape
 from wtforms import EmailField, Field, PasswordField, SelectField, StringField
+from wtforms.meta import DefaultMeta
 from wtforms.validators import InputRequired, Length, StopValidation, ValidationError
 
 from storefront.errors import Refused
@@ -25,10 +27,27 @@ def _must_be_clean(_form: Any, field: Field) -> None:
         raise ValidationError(_("This contains a control character. Please type it again."))
 
 
+def _text_input(field: Field, given: Mapping[str, object]) -> Markup:
+    """What WTForms would draw. Its general widget took a quarter of the checkout's time."""
+    attributes = {"id": field.id, "name": field.name, "type": "text", "value": field.data or ""}
+    attributes |= {**vars(field.flags), **(field.render_kw or {}), **given}
+    written = (
+        name if value is True else f'{name.rstrip("_").replace("_", "-")}="{escape(value)}"'
+        for name, value in attributes.items()
+        if value is not False and name != "optional"
+    )
+    return Markup(f"<input {' '.join(written)}>")
+
+
 class Form(FlaskForm):  # type: ignore[misc]
     class Meta:
         # CSRFProtect checks every POST, and the `form` macro writes the token.
         csrf = False
+
+        def render_field(self, field: Field, render_kw: Mapping[str, object]) -> Markup:
+            if type(field) is StringField:
+                return _text_input(field, render_kw)
+            return DefaultMeta().render_field(field, render_kw)
 
     status = 200
 

@@ -1,11 +1,13 @@
 """What templates may call. A template of the same name in the instance folder wins over ours."""
 
 import hashlib
+from collections.abc import Callable
 from functools import cache
 from pathlib import Path
+from typing import Any
 from urllib.parse import urlencode
 
-from flask import Flask, request, url_for
+from flask import Flask, request
 from flask_babel import gettext
 from jinja2 import ChoiceLoader, FileSystemLoader
 from markupsafe import Markup, escape
@@ -74,7 +76,20 @@ def with_query(**changes: object) -> str:
 
 
 def media_url(name: str) -> str:
-    return url_for("site.media", name=name)
+    return f"{request.script_root}/media/{name}"
+
+
+def _remembering_url_for(app: Flask) -> Callable[..., str]:
+    """Most of a page's links take no arguments, and those need building only once."""
+    built: dict[tuple[str, str], str] = {}
+
+    def build(endpoint: str, **values: Any) -> str:
+        if values or endpoint.startswith("."):
+            return app.url_for(endpoint, **values)
+        key = (request.script_root, endpoint)
+        return built.get(key) or built.setdefault(key, app.url_for(endpoint))
+
+    return build
 
 
 def test_gateways() -> list[str]:
@@ -102,6 +117,7 @@ def init_app(app: Flask, config: Config) -> None:
         slot=slots.slot,
         test_gateways=test_gateways,
         theme=theme,
+        url_for=_remembering_url_for(app),
         with_query=with_query,
     )
     environment.filters.update(

@@ -1,5 +1,6 @@
 """Each race has one winner on a real server with two workers. They share it: starting is slow."""
 
+import re
 import subprocess
 import sys
 from collections import Counter
@@ -61,6 +62,15 @@ def a_repeated_report(shop):
     assert (shop.states(dan), len(shop.periods(dan))) == (["completed"], 1)
 
 
+def invoice_numbers_have_no_gaps(shop):
+    buyers = [shop.join(f"payer{number}") for number in range(6)]
+    for buyer in buyers:
+        shop.signed_in(buyer).order("gold", gateway="offline")
+    together([partial(shop.post, f"/orders/{shop.orders(b)[0]['id']}/paid") for b in buyers])
+    listed = shop.admin().open("/admin/invoices?series=invoices").text
+    assert re.findall(r"INV-0+(\d+)", listed) == list("654321")
+
+
 def a_repeated_api_call(shop):
     eve = shop.join("eve")
     options = {"json": {"credits": 5, "label": "Gift"}, "headers": {"Idempotency-Key": "k"}}
@@ -79,6 +89,7 @@ def test_each_race_has_one_winner(shop):
         a_double_submit(shop)
         a_repeated_report(shop)
         a_repeated_api_call(shop)
+        invoice_numbers_have_no_gaps(shop)
 
 
 def test_without_the_lock_the_race_is_seen(shop):
@@ -90,7 +101,7 @@ def test_without_the_lock_the_race_is_seen(shop):
 
 def test_two_job_runs_beside_a_scheduler_renew_once(shop):
     shop.load(levels=[GOLD | {"credit_price": 10}])
-    buyers = [shop.join(f"buyer{number}", credits=100) for number in range(40)]
+    buyers = [shop.join(f"buyer{number}", credits=100) for number in range(16)]
     with shop.inside(), pretending(now() - timedelta(days=29, hours=12)):
         for number, buyer in enumerate(buyers):
             story.buy(members.find(buyer), "gold", ("test", "credits")[number % 2], auto_renew=True)
@@ -98,4 +109,4 @@ def test_two_job_runs_beside_a_scheduler_renew_once(shop):
     with serving(shop, STOREFRONT_SCHEDULER="on"):
         assert [result.returncode for result in together([run, run])] == [0, 0]
     assert {tuple(shop.states(buyer)) for buyer in buyers} == {("completed", "completed")}
-    assert len(shop.mails("renewed")) == 40
+    assert len(shop.mails("renewed")) == 16

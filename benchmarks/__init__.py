@@ -1,0 +1,1 @@
+"""Speed, memory and fault runs that are too long or too noisy for the test suite."""

@@ -1,0 +1,61 @@
+"""Invoices, credit notes, and what VIES said about a VAT number."""
+
+from datetime import datetime
+from typing import Any
+
+from sqlalchemy import CheckConstraint, ForeignKey, UniqueConstraint
+from sqlalchemy.orm import Mapped, mapped_column, relationship
+
+from storefront.models.base import NEVER_REUSE_IDS, Base, Big, Blank, Created, Id
+from storefront.models.orders import Order
+
+
+class InvoiceSeries(Base):
+    """A counter that moves in the invoice's own transaction. A sequence would leave gaps."""
+
+    __tablename__ = "invoice_series"
+
+    name: Mapped[str] = mapped_column(primary_key=True)
+    last: Mapped[int]
+
+
+class Invoice(Base):
+    """Never edited. A credit note is a row that `corrects` another; its amounts are positive."""
+
+    __tablename__ = "invoices"
+    __table_args__ = (
+        UniqueConstraint("series", "position"),
+        CheckConstraint("net + tax = gross AND gross > 0", name="lines_add_up"),
+        NEVER_REUSE_IDS,
+    )
+
+    id: Mapped[Id]
+    series: Mapped[str]
+    position: Mapped[int]
+    number: Mapped[str] = mapped_column(unique=True)
+    order_id: Mapped[int] = mapped_column(ForeignKey("orders.id"), index=True)
+    corrects_id: Mapped[int | None] = mapped_column(ForeignKey("invoices.id"))
+    net: Mapped[Big]
+    tax: Mapped[Big]
+    gross: Mapped[Big]
+    seller: Mapped[dict[str, Any]]
+    buyer: Mapped[dict[str, Any]]
+    reverse_charge: Mapped[bool]
+    language: Mapped[str]
+    issued_at: Mapped[Created] = mapped_column(index=True)
+
+    order: Mapped[Order] = relationship()
+    corrects: Mapped["Invoice | None"] = relationship(remote_side="Invoice.id")
+
+
+class VatCheck(Base):
+    """The last verdict on a number, and the last time that it was asked for."""
+
+    __tablename__ = "vat_checks"
+
+    number: Mapped[str] = mapped_column(primary_key=True)
+    valid: Mapped[bool | None]
+    consultation: Mapped[Blank]
+    answered_at: Mapped[datetime | None]
+    asked_at: Mapped[datetime]
+    error: Mapped[Blank]

@@ -1,0 +1,87 @@
+"""VIES cannot run here, so a stand-in on loopback answers as its REST service is described."""
+
+import json
+import threading
+from http.server import BaseHTTPRequestHandler, HTTPServer
+
+import pytest
+
+from storefront.adapters import vies
+from tests.kit.shop import GOLD
+
+BUSINESS = {"country": "AT", "vat_number": "ATU13585627"}
+VALID = {"valid": True, "requestIdentifier": "WAPIAAAA1"}
+OUTAGE = {"valid": False, "actionSucceed": False, "errorWrappers": [{"error": "MS_UNAVAILABLE"}]}
+
+
+class Handler(BaseHTTPRequestHandler):
+    def do_POST(self):
+        self.server.asked.append(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
+        self.send_response(200)
+        self.end_headers()
+        self.wfile.write(json.dumps(self.server.reply).encode())
+
+    def log_message(self, *args):
+        pass
+
+
+@pytest.fixture
+def register(clock, shop, monkeypatch):
+    shop.load(
+        settings={"seller_country": "DE", "seller_vat_number": "DE136695976"},
+        levels=[GOLD],
+        tax_rules=[{"rate": "20"}, {"country": "AT", "vies": True, "rate": "0"}],
+    )
+    with HTTPServer(("127.0.0.1", 0), Handler) as server:
+        server.asked, server.reply = [], VALID
+        server.url = f"http://127.0.0.1:{server.server_port}/"
+        monkeypatch.setitem(shop.config.environ, "STOREFRONT_VIES_URL", server.url)
+        threading.Thread(target=server.serve_forever, args=[0.01]).start()
+        yield server
+        server.shutdown()
+
+
+def test_a_registered_business_gets_a_reverse_charge_invoice(shop, register):
+    invoice = shop.signed_in(shop.join()).buy("gold", **BUSINESS).click("Invoice")
+    assert "Total €100.00" in invoice and "Reverse charge" in invoice
+    (asked,) = register.asked
+    assert (asked["vatNumber"], asked["requesterNumber"]) == ("U13585627", "136695976")
+
+
+def test_an_unregistered_number_is_taxed(shop, register):
+    register.reply = {"valid": False}
+    page = shop.guest().review("gold", **BUSINESS)
+    assert "not in the EU's register" in page and "Total €120.00" in page
+
+
+def test_in_an_outage_the_buyer_is_told_and_may_pay_with_tax(shop, register):
+    register.reply = OUTAGE
+    ada = shop.join()
+    told = shop.signed_in(ada).open("/checkout/gold").press("pay", **BUSINESS)
+    assert "is not answering" in told and shop.orders(ada) == []
+    told.press("pay").press("approve")
+    assert shop.orders(ada)[0]["gross"] == "120.00"
+
+
+@pytest.mark.parametrize(("day", "total"), [("04-01", "€100.00"), ("04-02", "€120.00")])
+def test_in_an_outage_a_valid_answer_stands_for_90_days(clock, shop, register, day, total):
+    shop.guest().review("gold", **BUSINESS)
+    register.reply = OUTAGE
+    clock(f"2027-{day}T12:00")
+    assert f"Total {total}" in shop.guest().review("gold", **BUSINESS)
+
+
+def test_a_renewal_asks_again(clock, shop, register):
+    ada = shop.join()
+    shop.signed_in(ada).buy("gold", auto_renew=True, **BUSINESS)
+    register.reply = {"valid": False}
+    clock("2027-01-30T12:00")
+    shop.jobs()
+    assert [order["gross"] for order in shop.orders(ada)] == ["120.00", "100.00"]
+
+
+@pytest.mark.parametrize("reply", [OUTAGE, {"userError": "TIMEOUT", "valid": False}, {}, [], "x"])
+def test_an_error_is_never_read_as_a_verdict(register, reply):
+    register.reply = reply
+    with pytest.raises(vies.Down):
+        vies.check(register.url, "ATU13585627")
