@@ -5,6 +5,7 @@ The admin draws its forms from the same models, so all three ways in check a val
 
 import re
 from collections.abc import Callable, Mapping, Sequence
+from contextvars import ContextVar
 from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
@@ -12,6 +13,7 @@ from difflib import get_close_matches
 from typing import Annotated, Any, TypeVar
 
 from pydantic import (
+    AfterValidator,
     BaseModel,
     ConfigDict,
     Field,
@@ -20,6 +22,7 @@ from pydantic import (
     StrictBool,
     StrictInt,
     ValidationError,
+    ValidationInfo,
 )
 
 from storefront.errors import Invalid
@@ -88,16 +91,27 @@ def matching(pattern: str, advice: str) -> PlainValidator:
 
 
 MARKDOWN_CHECKS: list[Callable[[str], None]] = []
-"""Further checks of text that the seller writes; each raises ValueError."""
+"""Further checks of text that the seller writes; each raises ValueError.
+
+Only `validate` makes them, so a stored text that has since gone wrong can still be read.
+"""
+LOADING: ContextVar[Mapping[str, Any] | None] = ContextVar("loading", default=None)
+"""The catalogue file being loaded, for checks of names that it may define further on."""
 
 
 def _markdown(value: str) -> str:
     if len(value) > 100_000:
         raise ValueError("Use at most 100000 characters.")
-    value = value.replace("\r\n", "\n").strip()
-    for check in MARKDOWN_CHECKS:
+    return value.replace("\r\n", "\n").strip()
+
+
+def _checked_on_saving(value: str, info: ValidationInfo) -> str:
+    for check in MARKDOWN_CHECKS if info.context == "saving" else ():
         check(value)
     return value
+
+
+SELLERS_TEXT = AfterValidator(_checked_on_saving)
 
 
 _AS_TEXT = PlainSerializer(str, return_type=str)
@@ -110,7 +124,7 @@ Line = Annotated[str, text(200)]
 Name = Annotated[str, text(200, required=True)]
 FileName = Annotated[str, text(500, required=True)]
 Paragraphs = Annotated[str, text(20_000, multiline=True), Widget("textarea")]
-Markdown = Annotated[str, read_with(_markdown), Widget("textarea")]
+Markdown = Annotated[str, read_with(_markdown), SELLERS_TEXT, Widget("textarea")]
 Email = Annotated[str, read_with(fold_email)]
 Length = Annotated[Duration, read_with(Duration.parse), _AS_TEXT]
 Percent = Annotated[
@@ -153,7 +167,7 @@ def unknown_key(key: object, known: Sequence[str]) -> str:
 def validate(schema: type[M], data: object) -> M:
     """Raises `Invalid`, with a plain sentence for each wrong key."""
     try:
-        return schema.model_validate(data)
+        return schema.model_validate(data, context="saving")
     except ValidationError as error:
         problems: dict[str | None, str] = {}
         for problem in error.errors()[:20]:

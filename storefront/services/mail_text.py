@@ -1,6 +1,6 @@
 """Turning a mail template and its values into a subject, a text part and an HTML part."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,7 +11,7 @@ from markupsafe import Markup
 
 from storefront.config import config
 from storefront.db import session
-from storefront.models.mail import MailTemplate
+from storefront.models.mail import Mail, MailTemplate
 from storefront.rules import markup
 from storefront.services.cache import cached
 from storefront.services.settings import Branding, General
@@ -66,7 +66,14 @@ class _Sandbox(ImmutableSandboxedEnvironment):
         return False
 
 
-def render(text: Wording, values: Mapping[str, object], language: str = "en") -> Rendered:
+TagFiller = Callable[[str, markup.Literals, str, Mail | None], str]
+TAG_FILLERS: list[TagFiller] = []
+"""Each takes a text, its literals, its language and its mail, and fills in the seller's tags."""
+
+
+def render(
+    text: Wording, values: Mapping[str, object], language: str = "en", mail: Mail | None = None
+) -> Rendered:
     """Values stay text, except those named `..._markdown`, which the seller wrote."""
     literals = markup.Literals()
     sandbox = _Sandbox(literals)
@@ -74,8 +81,10 @@ def render(text: Wording, values: Mapping[str, object], language: str = "en") ->
     known = {"shop": shop, "shop_url": config().base_url} | {
         key: Markup(value) if key.endswith("_markdown") else value for key, value in values.items()
     }
-    subject = " ".join(literals.in_text(sandbox.from_string(text.subject).render(known)).split())
-    body = sandbox.from_string(text.body).render(known)
+    subject, body = (sandbox.from_string(part).render(known) for part in (text.subject, text.body))
+    for fill in TAG_FILLERS:
+        subject, body = (fill(part, literals, language, mail) for part in (subject, body))
+    subject = " ".join(literals.in_text(subject).split())
     page = current_app.jinja_env.get_template("mail/layout.html").render(
         subject=subject,
         content=Markup(literals.in_html(markup.to_html.__wrapped__(body))),

@@ -41,11 +41,11 @@ ATTACHERS: list[Callable[[Mail], list[Attachment]]] = []
 def render(mail: Mail) -> mail_text.Rendered:
     try:
         wording = mail_text.wording(mail.key, mail.language)
-        return mail_text.render(wording, mail.values, mail.language)
+        return mail_text.render(wording, mail.values, mail.language, mail)
     except Exception:
         log.exception("The edited template %s failed; using the shipped one", mail.key)
         wording = mail_text.default_wording(mail.key, mail.language)
-        return mail_text.render(wording, mail.values, mail.language)
+        return mail_text.render(wording, mail.values, mail.language, mail)
 
 
 def _message(mail: Mail) -> EmailMessage:

@@ -150,7 +150,9 @@ class Branding(Section):
 
     logo: Image = ""
     accent: Colour = Field("#4f46e5", title="Accent colour")
-    footer: Line = Field("", title="Footer text", description="Markdown; room for legal links.")
+    footer: Annotated[Line, fields.SELLERS_TEXT] = Field(
+        "", title="Footer text", description="Markdown; room for legal links."
+    )
     extra_css: Paragraphs = Field("", title="Extra CSS")
 
 

@@ -62,6 +62,14 @@ def _shelves() -> list[Shelf]:
 
 def load(catalog: Mapping[str, Any]) -> None:
     """Raises `Invalid`, naming each wrong key, and then nothing has changed."""
+    token = fields.LOADING.set(catalog)
+    try:
+        _load(catalog)
+    finally:
+        fields.LOADING.reset(token)
+
+
+def _load(catalog: Mapping[str, Any]) -> None:
     known = ["settings", *SHELVES]
     problems: dict[str | None, str] = {
         key: fields.unknown_key(key, known) for key in catalog if key not in known
