@@ -14,7 +14,7 @@ from apscheduler.schedulers.background import BackgroundScheduler
 from flask import Flask
 
 from storefront import jobs
-from storefront.services import lease, sweeps
+from storefront.services import lease, schema, sweeps
 
 log = logging.getLogger(__name__)
 
@@ -69,7 +69,7 @@ class Runner:
         began = time.monotonic()
         try:
             with self._app.app_context():
-                leads = lease.claim(self._holder)
+                leads = not schema.cached_complaint() and lease.claim(self._holder)
         except Exception as error:
             log.error("The scheduler cannot reach the database: %s", error)
             return
