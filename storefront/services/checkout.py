@@ -170,6 +170,8 @@ def _way(cart: Cart, quote: quotes.Quote, offered: Sequence[Gateway], trial: boo
     takes_money = products.takes_money(cart.product)
     if quote.credits and (cart.gateway == CREDITS or not takes_money):
         return CREDITS
+    if not takes_money:
+        return ""
     chosen = next((g for g in offered if g.name == cart.gateway), offered[0] if offered else None)
     if quote.money.gross == 0:
         needs_card = trial and cart.auto_renew and chosen is not None

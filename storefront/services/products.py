@@ -40,6 +40,15 @@ class ProductKind:
         """A free product that does is for confirmed addresses only."""
         return bool(product.credits)
 
+    def has_money_price(self, product: Any) -> bool:
+        """False where only credits buy it, so that a price of zero does not mean free."""
+        return True
+
+    def stated_credits(self, product: Any) -> int | None:
+        """Its price in credits, before the payment mode is applied."""
+        credits: int | None = product.credit_price
+        return credits
+
     def check(self, product: Any, member: Member) -> None:
         """Raise `Refused` if this member may not buy it."""
 
@@ -100,14 +109,17 @@ def for_sale(slug: str) -> Product:
 
 
 def takes_money(product: Product) -> bool:
-    return Payments.current().payment_mode != "credits" or not kind_of(product).for_credits
+    kind = kind_of(product)
+    allowed = Payments.current().payment_mode != "credits" or not kind.for_credits
+    return allowed and kind.has_money_price(product)
 
 
 def credit_price(product: Product) -> int | None:
     """What it costs in credits under today's payment mode; None if credits cannot buy it."""
     if not kind_of(product).for_credits:
         return None
-    return price_in_credits(product.credit_price, Money(product.price, General.current().currency))
+    stated = kind_of(product).stated_credits(product)
+    return price_in_credits(stated, Money(product.price, General.current().currency))
 
 
 def price_in_credits(stated: int | None, money_price: Money) -> int | None:
