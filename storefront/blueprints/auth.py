@@ -1,6 +1,6 @@
 """Signing in and out, registering, and the links that come by mail."""
 
-from flask import Blueprint, flash, redirect, render_template, request, url_for
+from flask import Blueprint, flash, redirect, render_template, request, session, url_for
 from flask.typing import ResponseReturnValue
 from flask_babel import gettext as _
 from flask_babel import lazy_gettext as _l
@@ -8,8 +8,8 @@ from flask_login import login_required
 from werkzeug import Response
 
 from storefront.models.members import Member
-from storefront.services import accounts
-from storefront.web import forms, visitor
+from storefront.services import accounts, login_codes, members
+from storefront.web import forms, proof, visitor
 
 bp = Blueprint("auth", __name__)
 
@@ -33,9 +33,23 @@ class ResetForm(forms.Form):
     password = forms.new_password(_l("New password"))
 
 
+class MailedCodeForm(forms.Form):
+    email = forms.email_field()
+    code = proof.code_field(_l("Code from the mail"), numeric=True)
+
+
+class SecondStepForm(forms.Form):
+    code = proof.app_or_recovery_code()
+
+
+def _next() -> str | None:
+    return visitor.local_path(request.args.get("next"))
+
+
 def _enter(member: Member) -> Response:
-    visitor.sign_in(member)
-    return redirect(visitor.local_path(request.args.get("next")) or url_for("account.overview"))
+    if not visitor.sign_in(member):
+        return redirect(url_for(".second_step", next=_next()))
+    return redirect(_next() or url_for("account.overview"))
 
 
 @bp.route("/login", methods=["GET", "POST"])
@@ -46,6 +60,50 @@ def login() -> ResponseReturnValue:
             email, password = form.email.data or "", form.password.data or ""
             return _enter(accounts.authenticate(email, password, visitor.address()))
     return render_template("auth/login.html", form=form), form.status
+
+
+@bp.route("/login/code", methods=["GET", "POST"])
+def login_code() -> ResponseReturnValue:
+    form = ForgotForm(data={"email": request.args.get("email")})
+    if form.validate_on_submit():
+        with form.refusals():
+            login_codes.send(form.email.data or "", visitor.address())
+            session["code_for"] = form.email.data
+            return redirect(url_for(".enter_code", next=_next()))
+    return render_template("auth/login_code.html", form=form), form.status
+
+
+@bp.route("/login/code/enter", methods=["GET", "POST"])
+def enter_code() -> ResponseReturnValue:
+    form = MailedCodeForm(data={"email": session.get("code_for")})
+    if form.validate_on_submit():
+        with form.refusals():
+            known = members.by_email(form.email.data or "")
+            had_password = known and known.password_hash
+            member = login_codes.redeem(**form.data, address=visitor.address())
+            session.pop("code_for", None)
+            if had_password and not member.password_hash:
+                flash(
+                    _(
+                        "Your address is now confirmed. The password chosen before that no "
+                        "longer works; you can set a new one under Security."
+                    )
+                )
+            return _enter(member)
+    return render_template("auth/enter_code.html", form=form), form.status
+
+
+@bp.route("/login/two-step", methods=["GET", "POST"])
+def second_step() -> ResponseReturnValue:
+    member, form = visitor.halfway(), SecondStepForm()
+    if member is None:
+        flash(_("Please sign in again."), "error")
+        return redirect(url_for(".login", next=_next()))
+    if form.validate_on_submit():
+        with form.refusals():
+            visitor.take_second_step(member, form.code.data or "")
+            return redirect(_next() or url_for("account.overview"))
+    return render_template("auth/second_step.html", form=form, email=member.email), form.status
 
 
 @bp.post("/logout")

@@ -1,14 +1,28 @@
-"""The member's details, password and sessions."""
+"""The member's details, password, sessions and data."""
 
-from flask import Blueprint, flash, redirect, render_template, url_for
+import json
+
+from flask import Blueprint, Response, flash, redirect, render_template, url_for
 from flask.typing import ResponseReturnValue
 from flask_babel import gettext as _
 from flask_babel import lazy_gettext as _l
 from flask_login import login_required
+from wtforms import BooleanField
+from wtforms.validators import InputRequired
 
-from storefront.services import accounts, members, sessions
+from storefront.db import writing
+from storefront.services import (
+    accounts,
+    audit,
+    ledger,
+    members,
+    privacy,
+    sessions,
+    subscriptions,
+    two_step,
+)
 from storefront.services.formats import N_
-from storefront.web import forms, slots, visitor
+from storefront.web import forms, proof, responses, slots, visitor
 from storefront.web.visitor import current_member
 
 bp = Blueprint("profile", __name__, url_prefix="/account")
@@ -23,9 +37,15 @@ class DetailsForm(forms.BillingForm):
     name = forms.line(_l("Name"), required=True, fill="name")
 
 
-class PasswordForm(forms.Form):
-    current = forms.current_password(_l("Current password"))
+class PasswordForm(proof.ProofForm):
     password = forms.new_password(_l("New password"))
+
+
+class CloseForm(proof.ProofForm):
+    sure = BooleanField(
+        _l("I understand that this cannot be undone"),
+        [InputRequired(_l("Please tick this box."))],
+    )
 
 
 @bp.app_template_filter()
@@ -53,12 +73,16 @@ def security() -> ResponseReturnValue:
     form, member, this_one = PasswordForm(), current_member(), visitor.session_id() or 0
     if form.validate_on_submit():
         with form.refusals():
-            old, new = form.current.data or "", form.password.data or ""
+            old, new = form.typed_password, form.password.data or ""
             accounts.change_password(member, old, new, visitor.address(), this_one)
             flash(_("Your password is changed, and your other sessions have ended."))
             return redirect(url_for(".security"))
     page = render_template(
-        "account/security.html", form=form, sessions=sessions.of(member), this_one=this_one
+        "account/security.html",
+        form=form,
+        sessions=sessions.of(member),
+        this_one=this_one,
+        authenticator=two_step.of(member),
     )
     return page, form.status
 
@@ -69,3 +93,33 @@ def end_session(session_id: int) -> ResponseReturnValue:
     sessions.end(current_member(), session_id)
     flash(_("That session has ended."))
     return redirect(url_for(".security"))
+
+
+@bp.get("/export")
+@login_required
+def export() -> ResponseReturnValue:
+    text = json.dumps(privacy.export(current_member()), indent=2, ensure_ascii=False)
+    headers = {"Content-Disposition": responses.disposition("my-data.json")}
+    return Response(text, mimetype="application/json", headers=headers)
+
+
+@bp.route("/close", methods=["GET", "POST"])
+@login_required
+def close() -> ResponseReturnValue:
+    form, member = CloseForm(), current_member()
+    if form.validate_on_submit():
+        with form.refusals():
+            form.prove()
+            with writing(member.id):
+                privacy.close(member)
+                audit.record(member, "Closed their account", member_id=member.id)
+            visitor.sign_out()
+            flash(_("Your account is closed."))
+            return redirect(url_for("shop.levels"))
+    page = render_template(
+        "account/close.html",
+        form=form,
+        balance=ledger.balance(member.id),
+        levels=sorted({period.level.title for period in subscriptions.active(member.id)}),
+    )
+    return page, form.status

@@ -22,3 +22,4 @@ class AuditEntry(Base):
     created_at: Mapped[Created] = mapped_column(index=True)
 
     actor: Mapped[Member | None] = relationship(foreign_keys=actor_id)
+    member: Mapped[Member | None] = relationship(foreign_keys=member_id)

@@ -8,7 +8,7 @@ from storefront.clock import now
 from storefront.config import config
 from storefront.db import session, writing
 from storefront.errors import Conflict, Expired, Forbidden, Refused
-from storefront.models.members import Member
+from storefront.models.members import LoginSession, Member
 from storefront.services import events, limits, members, passwords, sessions, signing
 from storefront.services.mail import MailKind
 
@@ -19,6 +19,7 @@ RESET = MailKind(
     "reset_password", "Reset a password", {"url": "https://example.com/reset"}, secret=True
 )
 _LIFETIMES = {"confirm": timedelta(days=7), "reset": timedelta(hours=2)}
+FRESH_SESSION = timedelta(minutes=15)
 
 
 def _stamp(purpose: str, member: Member) -> str:
@@ -114,11 +115,21 @@ def reset_password(token: str, password: str) -> Member:
     return member
 
 
-def change_password(member: Member, old: str, new: str, address: str, keep_session: int) -> None:
+def prove(member: Member, password: str, address: str, session_id: int) -> None:
+    """Before a grave step: the password, or for a member who has none, a recent sign-in."""
+    if member.password_hash is None:
+        current = session.get(LoginSession, session_id)
+        if current is None or current.created_at + FRESH_SESSION <= now():
+            raise Forbidden(_("To be sure that it is you, please sign out and in again first."))
+        return
     mark = limits.SIGN_INS.attempt(member.email, address)
-    if not passwords.matches(member.password_hash, old):
+    if not passwords.matches(member.password_hash, password):
         raise Refused(_("This is not your current password."), "current")
     limits.SIGN_INS.forgive(member.email, address, mark)
+
+
+def change_password(member: Member, old: str, new: str, address: str, keep_session: int) -> None:
+    prove(member, old, address, keep_session)
     password_hash = passwords.hashed(new)
     with writing(member.id):
         member.password_hash = password_hash

@@ -2,17 +2,15 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
 
 from flask import current_app
-from jinja2 import StrictUndefined, TemplateNotFound
-from jinja2.sandbox import ImmutableSandboxedEnvironment
+from jinja2 import TemplateNotFound
 from markupsafe import Markup
 
 from storefront.config import config
 from storefront.db import session
 from storefront.models.mail import Mail, MailTemplate
-from storefront.rules import markup
+from storefront.rules import mail_sandbox, markup
 from storefront.services.cache import cached
 from storefront.services.settings import Branding, General
 
@@ -28,6 +26,8 @@ class Rendered:
     subject: str
     text: str
     html: str
+    content: Markup
+    """The sanitised HTML without the layout around it."""
 
 
 def default_wording(key: str, language: str) -> Wording:
@@ -48,22 +48,8 @@ def wording(key: str, language: str) -> Wording:
     return Wording(edited.subject, edited.body) if edited else default_wording(key, language)
 
 
-class _Sandbox(ImmutableSandboxedEnvironment):
-    """Conditions and values only: nothing that reaches Python or can run away."""
-
-    intercepted_binops = frozenset({"*", "**", "%"})
-
-    def __init__(self, literals: markup.Literals) -> None:
-        def finish(value: object) -> str:
-            return str(value) if isinstance(value, Markup) else literals.hold(value)
-
-        super().__init__(undefined=StrictUndefined, finalize=finish, trim_blocks=True)
-        self.globals.clear()
-        self.binop_table = {}
-        self.filters = {name: self.filters[name] for name in ("default", "lower", "upper", "title")}
-
-    def is_safe_attribute(self, obj: Any, attr: str, value: Any) -> bool:
-        return False
+def shop_values() -> dict[str, str]:
+    return {"shop": General.current().name, "shop_url": config().base_url}
 
 
 TagFiller = Callable[[str, markup.Literals, str, Mail | None], str]
@@ -75,22 +61,25 @@ def render(
     text: Wording, values: Mapping[str, object], language: str = "en", mail: Mail | None = None
 ) -> Rendered:
     """Values stay text, except those named `..._markdown`, which the seller wrote."""
-    literals = markup.Literals()
-    sandbox = _Sandbox(literals)
-    shop = General.current().name
-    known = {"shop": shop, "shop_url": config().base_url} | {
-        key: Markup(value) if key.endswith("_markdown") else value for key, value in values.items()
-    }
-    subject, body = (sandbox.from_string(part).render(known) for part in (text.subject, text.body))
+    literals, shop = markup.Literals(), shop_values()
+    known: dict[str, object] = {**shop}
+    for key, value in values.items():
+        known[key] = Markup(value) if key.endswith("_markdown") else value
+
+    def finish(value: object) -> str:
+        return str(value) if isinstance(value, Markup) else literals.hold(value)
+
+    subject, body = (mail_sandbox.fill(part, known, finish) for part in (text.subject, text.body))
     for fill in TAG_FILLERS:
         subject, body = (fill(part, literals, language, mail) for part in (subject, body))
     subject = " ".join(literals.in_text(subject).split())
+    content = Markup(literals.in_html(markup.to_html.__wrapped__(body)))
     page = current_app.jinja_env.get_template("mail/layout.html").render(
         subject=subject,
-        content=Markup(literals.in_html(markup.to_html.__wrapped__(body))),
-        shop_name=shop,
-        shop_url=config().base_url,
+        content=content,
+        shop_name=shop["shop"],
+        shop_url=shop["shop_url"],
         accent=Branding.current().accent,
         language=language,
     )
-    return Rendered(subject, literals.in_text(markup.to_text(body)) + "\n", page)
+    return Rendered(subject, literals.in_text(markup.to_text(body)) + "\n", page, content)

@@ -11,7 +11,7 @@ from storefront.errors import Conflict, NotFound, Refused
 from storefront.models.members import PERMISSIONS, Billing, Member, Role
 from storefront.rules import tax
 from storefront.rules.text import fold_email
-from storefront.services import events, formats, passwords, sessions
+from storefront.services import audit, events, formats, limits, passwords, sessions, two_step
 
 ADMINISTRATOR = "Administrator"
 
@@ -91,6 +91,8 @@ def create_administrator(address: str, password: str) -> Member:
     password_hash = passwords.hashed(password)
     with writing():
         member = reserve(address)
+        if member.activated_at:
+            audit.record(None, "Made administrator from the command line", member_id=member.id)
         role = session.scalar(select(Role).where(Role.name == ADMINISTRATOR))
         member.role = role or Role(name=ADMINISTRATOR)
         member.role.permissions = list(PERMISSIONS)
@@ -98,6 +100,8 @@ def create_administrator(address: str, password: str) -> Member:
         member.password_hash, member.blocked_at = password_hash, None
         confirm(member)
         sessions.end_all(member)
+        two_step.disable(member, by=None)
+        limits.SIGN_INS.forgive(member.email)
     return member
 
 

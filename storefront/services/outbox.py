@@ -15,6 +15,7 @@ from storefront.adapters import mail as transport
 from storefront.clock import now
 from storefront.config import config
 from storefront.db import release, session, writing
+from storefront.errors import Unavailable
 from storefront.models.mail import Mail
 from storefront.services import mail_text, signing, sweeps
 from storefront.services.mail import MAILS
@@ -38,6 +39,15 @@ class Attachment:
 ATTACHERS: list[Callable[[Mail], list[Attachment]]] = []
 
 
+FAILED = Mail.sent_at.is_(None) & (Mail.error != "")
+"""Mail that has failed at least once, whether or not it will be tried again."""
+
+
+def is_secret(mail: Mail) -> bool:
+    """A kind that is no longer known, such as a removed plugin's, may have been."""
+    return mail.key not in MAILS or MAILS[mail.key].secret
+
+
 def render(mail: Mail) -> mail_text.Rendered:
     try:
         wording = mail_text.wording(mail.key, mail.language)
@@ -48,8 +58,8 @@ def render(mail: Mail) -> mail_text.Rendered:
         return mail_text.render(wording, mail.values, mail.language, mail)
 
 
-def _message(mail: Mail) -> EmailMessage:
-    shop, rendered = General.current(), render(mail)
+def _message(mail: Mail, rendered: mail_text.Rendered) -> EmailMessage:
+    shop = General.current()
     sender = shop.mail_from or f"shop@{'localhost' if config().loopback else config().host}"
     message = EmailMessage()
     message["From"] = formataddr((shop.name, sender))
@@ -63,10 +73,30 @@ def _message(mail: Mail) -> EmailMessage:
     message["X-Storefront-Mail"] = mail.key
     message.set_content(rendered.text)
     message.add_alternative(rendered.html, subtype="html")
+    return message
+
+
+def _attach(message: EmailMessage, mail: Mail) -> None:
     for attachment in (each for attacher in ATTACHERS for each in attacher(mail)):
         kind, _, subtype = attachment.media_type.partition("/")
         message.add_attachment(attachment.content, kind, subtype, filename=attachment.name)
-    return message
+
+
+def _hand_over(message: EmailMessage, path: Path) -> None:
+    release()
+    if url := config().smtp_url:
+        transport.send(url, message)
+    else:
+        transport.write(path, message)
+
+
+def send_test(key: str, rendered: mail_text.Rendered, recipient: str) -> None:
+    """Sent at once instead of queued, so that the seller sees what the mail server says."""
+    message = _message(Mail(key=key, recipient=recipient, created_at=now()), rendered)
+    try:
+        _hand_over(message, config().instance / "mail" / f"test-{key}.eml")
+    except transport.MailError as error:
+        raise Unavailable(str(error)) from None
 
 
 def file_of(mail_id: int, key: str) -> Path:
@@ -91,13 +121,9 @@ def deliver(mail_id: int) -> None:
         return
     try:
         with force_locale(mail.language):
-            message = _message(mail)
-        path = file_of(mail.id, mail.key)
-        release()
-        if url := config().smtp_url:
-            transport.send(url, message)
-        else:
-            transport.write(path, message)
+            message = _message(mail, render(mail))
+            _attach(message, mail)
+        _hand_over(message, file_of(mail.id, mail.key))
     except Exception as error:
         _postpone(mail, error)
         if isinstance(error, transport.ServerDown):
@@ -107,7 +133,7 @@ def deliver(mail_id: int) -> None:
     else:
         with writing():
             mail.sent_at, mail.due_at, mail.error = now(), None, ""
-            if mail.key in MAILS and MAILS[mail.key].secret:
+            if mail.key in MAILS and is_secret(mail):
                 mail.values, mail.subject = {}, MAILS[mail.key].when
             else:
                 mail.subject = str(message["Subject"])
@@ -124,3 +150,10 @@ def retry(mail_id: int) -> None:
     with writing():
         unsent = update(Mail).where(Mail.id == mail_id, Mail.sent_at.is_(None))
         session.execute(unsent.values(due_at=now(), attempts=0))
+
+
+def retry_failed() -> int:
+    """Returns how many mails are due again."""
+    with writing():
+        again = update(Mail).where(FAILED).values(due_at=now(), attempts=0)
+        return len(session.scalars(again.returning(Mail.id)).all())

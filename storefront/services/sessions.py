@@ -3,6 +3,7 @@
 import secrets
 from datetime import timedelta
 
+from pydantic import Field
 from sqlalchemy import Select, bindparam, delete, select, update
 
 from storefront.clock import now
@@ -10,6 +11,8 @@ from storefront.db import session, writing
 from storefront.models.members import LoginSession, Member
 from storefront.models.orders import Order
 from storefront.services import signing, sweeps
+from storefront.services.fields import Flag
+from storefront.services.settings import Section
 
 LIFETIME = timedelta(days=30)
 
@@ -20,10 +23,27 @@ _BY_TOKEN = (
 )
 
 
+class SignIn(Section):
+    slug, heading = "sign-in", "Sign-in"
+
+    one_session: Flag = Field(
+        False,
+        title="One session for each member",
+        description="Signing in ends the member's other sessions, which discourages sharing.",
+    )
+    staff_two_step: Flag = Field(
+        False,
+        title="Require two-step sign-in of staff",
+        description="Staff without it, you too, must set it up before the admin opens again.",
+    )
+
+
 def start(member: Member, address: str, agent: str) -> str:
     """Returns the token for the cookie."""
     token = secrets.token_urlsafe(32)
     with writing(member.id):
+        if SignIn.current().one_session:
+            end_all(member)
         session.add(
             LoginSession(
                 member_id=member.id,

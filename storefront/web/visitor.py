@@ -2,16 +2,21 @@
 
 import secrets
 from dataclasses import dataclass
+from datetime import timedelta
 from urllib.parse import urlsplit
 
 from flask import Flask, redirect, request, session, url_for
 from flask_login import UserMixin, current_user, login_user, logout_user
 from werkzeug import Response
 
+from storefront.clock import now
+from storefront.db import session as database
 from storefront.extensions import login_manager
 from storefront.models.members import Member
 from storefront.rules.text import is_clean
-from storefront.services import sessions
+from storefront.services import sessions, signing, two_step
+
+SECOND_STEP_WITHIN = timedelta(minutes=10)
 
 
 @dataclass
@@ -55,9 +60,41 @@ def browser_token(*, create: bool = False) -> str:
     return str(session.get("browser", ""))
 
 
-def sign_in(member: Member) -> None:
+def sign_in(member: Member) -> bool:
+    """Every way in ends here, so none skips TOTP. False if the member still owes that code.
+
+    The next page that needs a member then asks for it.
+    """
     if (previous := member_or_none()) is not None:
         sessions.end(previous, session_id() or 0)
+        logout_user()
+    if two_step.of(member):
+        until = (now() + SECOND_STEP_WITHIN).timestamp()
+        session["halfway"] = [member.id, until, _stamp(member)]
+        return False
+    _start_session(member)
+    return True
+
+
+def _stamp(member: Member) -> str:
+    """A new password or address voids a first step that was taken with the old one."""
+    return signing.derive(f"halfway {member.email} {member.password_hash}").hex()[:16]
+
+
+def halfway() -> Member | None:
+    """The member who has taken the first step in this browser, and owes the second."""
+    member_id, until, stamp = session.get("halfway", (0, 0, ""))
+    member = database.get(Member, member_id) if now().timestamp() < until else None
+    return member if member and member.usable and stamp == _stamp(member) else None
+
+
+def take_second_step(member: Member, code: str) -> None:
+    two_step.verify(member, code, address())
+    _start_session(member)
+
+
+def _start_session(member: Member) -> None:
+    session.pop("halfway", None)
     agent = "".join(filter(str.isprintable, request.user_agent.string[:300]))
     signed_in = _load(sessions.start(member, address(), agent))
     if signed_in:
@@ -85,7 +122,8 @@ def local_path(target: str | None) -> str | None:
 
 
 def to_sign_in() -> Response:
-    return redirect(url_for("auth.login", next=here() if request.method == "GET" else None))
+    endpoint = "auth.second_step" if halfway() else "auth.login"
+    return redirect(url_for(endpoint, next=here() if request.method == "GET" else None))
 
 
 def init_app(app: Flask) -> None:

@@ -85,3 +85,20 @@ def test_signing_in_leads_to_no_other_site(shop, target):
     page = shop.guest().open("/login", params={"next": target})
     answer = page.press("Sign in", email=shop.join(), password=PASSWORD, follow=False)
     assert answer.response.headers["Location"] == "/account"
+
+
+def test_with_one_session_only_the_newest_sign_in_stays(shop):
+    shop.settings(one_session=True)
+    browsers = [shop.signed_in(email) for email in (shop.join("bob"), shop.join(), ADA)]
+    assert [each.open("/account").path for each in browsers] == ["/account", "/login", "/account"]
+
+
+def test_a_member_takes_their_data_and_closes_the_account(shop):
+    profile = shop.signed_in(shop.join(credits=7)).open("/account/profile")
+    assert profile.click("Download my data").response.json()["account"]["email"] == ADA
+    page = profile.click("Close my account")
+    assert "lose your balance of 7 credits" in page
+    assert page.press("Close my", current=PASSWORD).error("sure")
+    assert page.press("Close my", current="wrong", sure=True).error("current")
+    assert "account is closed" in page.press("Close my", current=PASSWORD, sure=True)
+    assert shop.guest().sign_in(ADA).status == 400

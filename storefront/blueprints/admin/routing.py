@@ -5,12 +5,12 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
-from flask import Blueprint, abort, flash, request, url_for
+from flask import Blueprint, abort, flash, redirect, request, url_for
 from werkzeug import Response
 
 from storefront.db import session
 from storefront.errors import Refused
-from storefront.services import audit
+from storefront.services import audit, two_step
 from storefront.web import slots, visitor
 
 View = TypeVar("View", bound=Callable[..., Any])
@@ -65,6 +65,9 @@ def _gate() -> Response | None:
     method = "POST" if request.method == "POST" else "GET"
     if not member.may(NEEDS.get(request.endpoint or "", {}).get(method, "")):
         abort(403)
+    if two_step.is_owed_by(member):
+        flash("This shop requires two-step sign-in of its staff. Set it up to go on.", "error")
+        return redirect(url_for("two_step.set_up"))
     return None
 
 

@@ -1,11 +1,19 @@
 """One page for each section of the settings."""
 
-from flask import abort, redirect, url_for
+from flask import abort, redirect, render_template, url_for
 from flask.typing import ResponseReturnValue
 
 from storefront.blueprints.admin.editing import edit_page, takes_images
 from storefront.blueprints.admin.routing import route
-from storefront.services import settings
+from storefront.services import payment_modes, settings
+from storefront.web import slots
+
+# From what every shop needs to what few do. Any other section follows, by its heading.
+_FIRST = ("general", "branding", "payments", "invoices", "shop-pages", "downloads", "sign-in")
+
+
+def _place(section: type[settings.Section]) -> tuple[int, str]:
+    return _FIRST.index(section.slug) if section.slug in _FIRST else len(_FIRST), section.heading
 
 
 @route("/settings", get="configure", menu=("Shop", "Settings", 10))
@@ -19,7 +27,7 @@ def settings_section(slug: str) -> ResponseReturnValue:
     section = settings.SECTIONS.get(slug) or abort(404)
     tabs = [
         (each.heading, url_for(".settings_section", slug=each.slug), each is section)
-        for each in settings.SECTIONS.values()
+        for each in sorted(settings.SECTIONS.values(), key=_place)
     ]
     return edit_page(
         "Settings",
@@ -33,3 +41,8 @@ def settings_section(slug: str) -> ResponseReturnValue:
         row=section.current(),
         slot_name=f"admin.settings.{slug}",
     )
+
+
+@slots.fills("admin.settings.payments")
+def _preview_of_payment_modes(_payments: settings.Payments) -> str:
+    return render_template("admin/payment_modes.html", preview=payment_modes.preview())
