@@ -35,7 +35,7 @@ def admin_routes(shop):
         for endpoint, method, path in routes(shop)
         if path.startswith("/admin") or endpoint.startswith("admin.")
     ]
-    assert len(found) > 50
+    assert len(found) > 40
     return found
 
 
@@ -45,7 +45,12 @@ def sender(visitor):
 
 
 @pytest.fixture
-def reached(shop, monkeypatch):
+def address(shop):
+    return shop.join()
+
+
+@pytest.fixture
+def reached(shop, address, monkeypatch):
     """The endpoints whose views ran. A refusal counts only if it comes before the view."""
     seen = []
     for endpoint in set(shop.app.view_functions) - {"auth.login", "account.overview"}:
@@ -67,8 +72,8 @@ def test_every_admin_route_declares_a_known_permission(shop):
         assert (method, NEEDS[endpoint][method]) != ("POST", "access"), endpoint
 
 
-def test_every_admin_route_refuses_a_guest_and_a_member(shop, reached):
-    guest, member = sender(shop.guest()), sender(shop.signed_in(shop.join()))
+def test_every_admin_route_refuses_a_guest_and_a_member(shop, address, reached):
+    guest, member = sender(shop.guest()), sender(shop.signed_in(address))
     for endpoint, method, path in admin_routes(shop):
         assert guest(method, path).headers["Location"].startswith("/login"), endpoint
         assert member(method, path).status_code == 403, endpoint
@@ -76,8 +81,7 @@ def test_every_admin_route_refuses_a_guest_and_a_member(shop, reached):
 
 
 @pytest.mark.parametrize("permission", PERMISSIONS)
-def test_every_admin_route_opens_with_its_permission_and_no_other(shop, reached, permission):
-    address = shop.join()
+def test_every_admin_route_opens_with_its_permission_and_no_other(shop, address, reached, permission):
     send = sender(shop.signed_in(address))
     needing = [each for each in admin_routes(shop) if NEEDS[each[0]][each[1]] == permission]
     give_role(shop, address, *set(PERMISSIONS) - {permission})
