@@ -28,13 +28,11 @@ def _about(entry: AuditEntry) -> str:
 
 def _changes(entry: AuditEntry) -> list[tuple[str, object, object]]:
     """Each key with its old and its new value. A plain fact has only a new one."""
-    return [
-        (
-            key.replace("_", " "),
-            *(told if isinstance(told, list) and len(told) == 2 else ("", told)),
-        )
-        for key, told in (entry.changes or {}).items()
-    ]
+    found = []
+    for key, told in (entry.changes or {}).items():
+        old, new = told if isinstance(told, list) and len(told) == 2 else ("", told)
+        found.append((key.replace("_", " "), old, new))
+    return found
 
 
 def _in_full(entry: AuditEntry) -> str:

@@ -13,7 +13,7 @@ from storefront.db import session, writing
 from storefront.errors import Refused
 from storefront.models.members import PERMISSIONS, Member, Role
 from storefront.models.sign_in import Authenticator
-from storefront.services import fields, sessions, staff, two_step
+from storefront.services import fields, members, sessions, staff, two_step
 from storefront.services.fields import Choices, Email, Name, Schema, Widget
 from storefront.web import slots
 from storefront.web.visitor import current_member
@@ -118,7 +118,7 @@ def _role_form(role: Role | None) -> ResponseReturnValue:
         given = fields.validate(RoleEntry, values)
         staff.save_role(current_member(), role, given.name, given.permissions)
 
-    fixed = role is not None and role.name == staff.ADMINISTRATOR
+    fixed = role is not None and role.name == members.ADMINISTRATOR
     return edit_page(
         role.name if role else "New role",
         RoleEntry,

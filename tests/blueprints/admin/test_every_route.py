@@ -81,7 +81,9 @@ def test_every_admin_route_refuses_a_guest_and_a_member(shop, address, reached):
 
 
 @pytest.mark.parametrize("permission", PERMISSIONS)
-def test_every_admin_route_opens_with_its_permission_and_no_other(shop, address, reached, permission):
+def test_every_admin_route_opens_with_its_permission_and_no_other(
+    shop, address, reached, permission
+):
     send = sender(shop.signed_in(address))
     needing = [each for each in admin_routes(shop) if NEEDS[each[0]][each[1]] == permission]
     give_role(shop, address, *set(PERMISSIONS) - {permission})
