@@ -1,9 +1,10 @@
 """An order's own page: success, instructions or cancellation. Only its buyer sees it."""
 
-from flask import Blueprint, abort, redirect, render_template, url_for
+from flask import Blueprint, abort, redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
 from werkzeug import Response
 
+from storefront.extensions import csrf
 from storefront.models.orders import NEW, OPEN, Order
 from storefront.services import checkout, orders, payments
 from storefront.web import responses, visitor
@@ -31,9 +32,24 @@ def show(reference: str) -> str:
     )
 
 
+@bp.route("/<reference>/return", methods=["GET", "POST"])
+@csrf.exempt
+def come_back(reference: str) -> Response:
+    """Where gateways send the buyer.
+
+    A POST from their site comes without the cookie, and a new cookie would replace the buyer's.
+    So this never uses the session, and the page that it leads to decides who may see the order.
+    """
+    if order := orders.by_reference(reference):
+        payments.check_now(order, request.args.to_dict())
+    left = 1 if "left" in request.args else None
+    return redirect(url_for(".show", reference=reference, left=left), 303)
+
+
 @bp.post("/<reference>/pay")
 def pay(reference: str) -> ResponseReturnValue:
     order = _own(reference)
+    payments.check_now(order)
     if order.state == NEW:
         return responses.leave_for(payments.hand_off(order))
     return redirect(url_for(".show", reference=reference))

@@ -5,8 +5,7 @@ from flask.typing import ResponseReturnValue
 
 from storefront.adapters.gateways.base import Kind
 from storefront.adapters.gateways.pretend import CARDS, PretendGateway
-from storefront.models.orders import OPEN
-from storefront.services import gateways, orders, payments
+from storefront.services import gateways, orders, payments, saved_methods
 
 bp = Blueprint("pretend_gateway", __name__, url_prefix="/test-gateway")
 
@@ -22,17 +21,27 @@ _OUTCOMES = {
 def page(reference: str) -> ResponseReturnValue:
     gateway, order = gateways.get(PretendGateway.name), orders.by_reference(reference)
     assert isinstance(gateway, PretendGateway)
-    if gateway not in gateways.enabled() or order is None or order.gateway != gateway.name:
+    setup = None if order else saved_methods.find(reference)
+    if gateway not in gateways.enabled():
         abort(404)
-    sale, back = gateways.sale(order), redirect(url_for("orders.show", reference=reference))
+    if order and order.gateway == gateway.name:
+        sale, back = gateways.sale(order), redirect(url_for("orders.show", reference=reference))
+    elif setup and setup.gateway == gateway.name:
+        sale = saved_methods.sale(setup)
+        back = redirect(url_for("saved_methods.come_back", reference=reference))
+    else:
+        abort(404)
     if request.method != "POST":
-        if order.state not in OPEN:
+        if not sale.wanted:
             return back
         return render_template("checkout/test_gateway.html", sale=sale, cards=CARDS)
     kind, card = _OUTCOMES.get(request.form.get("outcome", "")), request.form.get("card", "works")
     if kind is None or card not in CARDS:
         abort(400)
+    report = gateway.report(sale, kind, card)
+    if order is None:
+        saved_methods.finish(report)
     # A newer attempt closes the page, as at a real gateway. Other late money is honoured.
-    if order.cancel_reason != "superseded":
-        payments.apply(gateway.name, gateway.report(sale, kind, card))
+    elif order.cancel_reason != "superseded":
+        payments.apply(gateway.name, report)
     return back

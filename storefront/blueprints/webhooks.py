@@ -15,7 +15,9 @@ csrf.exempt(bp)
 def receive(gateway: str) -> Response:
     headers = {name.lower(): value for name, value in request.headers}
     try:
-        payments.receive(gateway, Inbound(request.get_data(), headers, request.args.to_dict()))
+        reply = payments.receive(
+            gateway, Inbound(request.get_data(), headers, request.args.to_dict())
+        )
     except Refused as error:
         return Response(error.message, error.status, mimetype="text/plain")
-    return Response("ok", mimetype="text/plain")
+    return Response(reply.body, mimetype=reply.mimetype)

@@ -161,6 +161,8 @@ class RefundRequest(Base):
     created_at: Mapped[Created]
     check_at: Mapped[datetime | None] = mapped_column(index=True)
     """None once the gateway has answered, either way."""
+    gateway_ref: Mapped[str | None]
+    """The gateway's id for the refund, once a report has been matched with this request."""
 
     order: Mapped[Order] = relationship()
 

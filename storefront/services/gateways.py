@@ -1,14 +1,24 @@
 """Which gateways the shop offers, and how an order looks to one."""
 
-from storefront.adapters.gateways.base import GATEWAYS, Gateway, Sale
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from storefront.adapters.gateways.base import GATEWAYS, Gateway, NoAnswer, Sale, TurnedAway
 from storefront.config import config
+from storefront.db import release
 from storefront.errors import NotFound
 from storefront.models.members import Member
-from storefront.models.orders import Order
+from storefront.models.orders import NEW, OPEN, Order
 from storefront.rules.money import Money
-from storefront.services import signing
+from storefront.services import gateway_accounts, signing
 from storefront.services.cache import cached
-from storefront.services.settings import Payments
+from storefront.services.settings import General, Payments
+
+log = logging.getLogger(__name__)
+
+MALFORMED = (LookupError, TypeError, ValueError, AttributeError, RecursionError)
+"""What reading a message of the wrong shape raises."""
 
 
 @cached
@@ -16,16 +26,12 @@ def get(name: str) -> Gateway:
     """Also one that is switched off, since its old orders still get reports and refunds."""
     if name not in GATEWAYS:
         raise NotFound(f"There is no gateway “{name[:40]}”.")
-    prefix = f"STOREFRONT_{name.upper()}_"
-    options = {
+    shop = {
         "base_url": config().base_url,
         "loopback": "yes" if config().loopback else "",
         "secret": signing.derive(f"gateway {name}").hex(),
-    } | {
-        key.removeprefix(prefix).lower(): value
-        for key, value in config().environ.items()
-        if key.startswith(prefix)
     }
+    options = gateway_accounts.stored(name) | gateway_accounts.from_environment(name) | shop
     return GATEWAYS[name](options)
 
 
@@ -45,17 +51,45 @@ def offered(amount: Money, member: Member | None) -> list[Gateway]:
     ]
 
 
+def takes_currency(gateway: Gateway) -> bool:
+    return gateway.accepts(Money(0, General.current().currency))
+
+
+def callback_url(name: str) -> str:
+    return config().url(f"/webhooks/{name}")
+
+
 def sale(order: Order) -> Sale:
-    page = config().url(f"/orders/{order.reference}")
+    back = config().url(f"/orders/{order.reference}/return")
+    # A renewal that the bank wants confirmed is paid on the gateway's page like any other order.
+    unattended = order.renews_id and order.state != NEW and order.handoff is None
     return Sale(
         reference=order.reference,
         title=order.title,
         amount=order.total,
         buyer=order.buyer,
-        return_url=page,
-        cancel_url=page,
-        report_url=config().url(f"/webhooks/{order.gateway}"),
-        save_method=order.auto_renew and not order.renews_id,
-        method_token=order.method.token if order.renews_id and order.method else None,
+        return_url=back,
+        cancel_url=f"{back}?left=1",
+        report_url=callback_url(order.gateway),
+        save_method=order.auto_renew and not order.renews_id and get(order.gateway).saves_methods,
+        method_token=order.method.token if unattended and order.method else None,
         gateway_ref=order.gateway_ref,
+        created_at=order.created_at,
+        wanted=order.state in OPEN,
     )
+
+
+@contextmanager
+def calling(gateway: Gateway, live: bool) -> Iterator[None]:
+    """Around a call about a live or a test sale. It raises only `GatewayError` or `NoAnswer`."""
+    release()
+    if gateway.missing:
+        raise TurnedAway(f"{gateway.default_title} is not set up.")
+    if gateway.settings and gateway.live != live:
+        mode = "live" if live else "sandbox"
+        raise TurnedAway(f"{gateway.default_title} is no longer in {mode} mode.")
+    try:
+        yield
+    except MALFORMED as error:
+        log.exception("The answer of gateway %s could not be read", gateway.name)
+        raise NoAnswer("The answer could not be read.") from error

@@ -4,27 +4,34 @@ No call to a gateway happens inside a transaction: the attempt is committed, the
 made, then its result is committed.
 """
 
-import logging
-from dataclasses import asdict
+from collections.abc import Mapping
+from dataclasses import asdict, replace
 from datetime import timedelta
 
+from flask_babel import force_locale
 from flask_babel import gettext as _
-from sqlalchemy import Select, select
+from sqlalchemy import Select, select, update
 
 from storefront.adapters.gateways.base import (
+    CannotTell,
     GatewayError,
     Handoff,
     Inbound,
     Kind,
     NoAnswer,
     NotGenuine,
+    Reply,
     Report,
     SavedMethod,
+    TurnedAway,
 )
 from storefront.clock import now
+from storefront.config import config
 from storefront.db import insert_once, release, session, writing
 from storefront.errors import Refused, Unavailable
+from storefront.models.gateways import MethodSetup
 from storefront.models.orders import (
+    CANCELLED,
     CHARGE,
     CHARGEBACK,
     COMPLETED,
@@ -32,31 +39,44 @@ from storefront.models.orders import (
     OPEN,
     PAID,
     REFUND,
-    GatewayReport,
     Order,
     Payment,
     PaymentMethod,
 )
 from storefront.models.subscriptions import Subscription
-from storefront.services import events, flags, gateways, orders, sweeps
-
-log = logging.getLogger(__name__)
+from storefront.services import events, flags, gateways, orders, refund_reports, sweeps
+from storefront.services.gateway_log import APPLIED, IGNORED, REFUSED, note, printable
+from storefront.services.mail import MailKind
 
 FIRST_CHECK = timedelta(minutes=5)
-APPLIED, IGNORED, REFUSED = "applied", "ignored", "refused"
+WATCH_CANCELLED = timedelta(days=2)
+"""How long the page of a cancelled order may still take money, counted from the order."""
+WATCH_AT_MOST = timedelta(days=60)
+TIME_TO_AUTHENTICATE = timedelta(days=3)
+
+AUTHENTICATE = MailKind(
+    "renewal_authenticate",
+    "The bank wants the member to confirm a renewal",
+    {
+        "level": "Gold",
+        "total": "€95.20",
+        "until": "3 Jan 2028, 12:00",
+        "url": "https://example.com/orders/7K3M-9QX2-D4",
+    },
+)
 
 
 def hand_off(order: Order) -> Handoff:
     """Where the buyer pays for a new order. Asking again leads to the same payment."""
     if order.handoff is None:
         gateway, sale = gateways.get(order.gateway), gateways.sale(order)
-        release()
         try:
-            handoff = gateway.start(sale)
+            with gateways.calling(gateway, order.live):
+                handoff = gateway.start(sale)
         except (GatewayError, NoAnswer) as error:
             with writing(order.member_id):
                 note(order.gateway, order, "start", REFUSED, str(error))
-                if order.state == NEW and order.handoff is None:
+                if order.state == NEW and order.handoff is None and not order.renews_id:
                     orders.cancel(order, "unavailable")
             message = _(
                 "%(gateway)s is not answering, and nothing was charged. "
@@ -67,7 +87,7 @@ def hand_off(order: Order) -> Handoff:
         with writing(order.member_id):
             if order.handoff is None:
                 order.handoff, order.gateway_ref = asdict(handoff), handoff.gateway_ref
-                order.check_at = now() + FIRST_CHECK if order.state in OPEN else None
+                order.check_at = None if order.state in PAID else now() + FIRST_CHECK
     assert order.handoff is not None
     return Handoff(**order.handoff)
 
@@ -75,10 +95,11 @@ def hand_off(order: Order) -> Handoff:
 def charge(order: Order) -> None:
     """Charge the saved method of a committed order. With no answer, it stays unknown."""
     gateway, sale = gateways.get(order.gateway), gateways.sale(order)
-    release()
     try:
-        report = gateway.charge(sale)
-    except NoAnswer as error:
+        with gateways.calling(gateway, order.live):
+            report = gateway.charge(sale)
+    except (NoAnswer, TurnedAway) as error:
+        # A wrong key is no fault of the member's card, and an earlier try may have been paid.
         note(gateway.name, order, "charge", IGNORED, f"No answer: {error}")
         return
     except GatewayError as error:
@@ -86,37 +107,58 @@ def charge(order: Order) -> None:
     apply(gateway.name, report)
 
 
-def receive(gateway_name: str, inbound: Inbound) -> None:
+def receive(gateway_name: str, inbound: Inbound) -> Reply:
+    """Act on a callback. `Unavailable` asks the gateway to send it again."""
     gateway = gateways.get(gateway_name)
     release()
     try:
         if not gateway.ready:
             raise NotGenuine("This gateway is not set up.")
-        reports = gateway.read_reports(inbound)
+        try:
+            reports = gateway.read_reports(inbound)
+        except gateways.MALFORMED as error:
+            raise NotGenuine("It cannot be read.") from error
+        if not reports:
+            note(gateway_name, None, "report", IGNORED, "Genuine, but nothing to act on.")
+        for report in reports:
+            apply(gateway_name, report)
     except NotGenuine as error:
         note(gateway_name, None, "report", REFUSED, str(error))
         raise Refused(f"This report is not genuine. {error}") from error
     except (NoAnswer, GatewayError) as error:
+        note(gateway_name, None, "report", IGNORED, f"It could not be checked: {error}")
         raise Unavailable("The report could not be checked; please send it again.") from error
-    for report in reports:
-        apply(gateway_name, report)
+    return gateway.acknowledge(inbound)
 
 
 def apply(gateway_name: str, report: Report) -> None:
     """Act on a verified report. Reports may repeat, and come in any order."""
-    order = orders.by_reference(report.reference)
+    order = orders.by_reference(printable(report.reference))
     if order is None or order.gateway != gateway_name:
-        detail = f"No order of this gateway has the reference {report.reference}."
-        note(gateway_name, None, report.kind, IGNORED, detail)
+        _without_order(gateway_name, report)
+        return
+    if report.kind == Kind.CHANGED and report.live == order.live:
+        if not _ask(order, gateway_ref=report.gateway_ref):
+            note(gateway_name, order, report.kind, IGNORED, "The gateway has no outcome yet.")
         return
     with writing(order.member_id):
         if problem := _mismatch(order, report):
-            flags.add(order, "mismatch", problem)
+            flags.add(order, "mismatch", printable(problem))
             note(gateway_name, order, report.kind, REFUSED, problem)
         elif _act(order, report):
             note(gateway_name, order, report.kind, APPLIED, report.detail)
         else:
             note(gateway_name, order, report.kind, IGNORED, f"A repeat, or late: {order.state}.")
+
+
+def _without_order(gateway_name: str, report: Report) -> None:
+    """It may be about a card that a member is saving, which has a sweep of its own."""
+    named = {"gateway": gateway_name, "reference": printable(report.reference)}
+    with writing():
+        hurry = update(MethodSetup).filter_by(**named).values(check_at=now())
+        if session.execute(hurry.returning(MethodSetup.id)).first() is None:
+            detail = f"No order of this gateway has the reference {report.reference}."
+            note(gateway_name, None, report.kind, IGNORED, detail)
 
 
 def _mismatch(order: Order, report: Report) -> str | None:
@@ -141,35 +183,69 @@ def _mismatch(order: Order, report: Report) -> str | None:
 def _act(order: Order, report: Report) -> bool:
     """False if the report changes nothing."""
     minor = report.amount.minor if report.amount else 0
-    if report.kind == Kind.PAID:
-        if order.state not in PAID:
-            _keep_method(order, report.method)
-        return record(order, CHARGE, order.gateway, report.transaction_id, minor)
-    if report.kind in (Kind.REFUNDED, Kind.CHARGEBACK):
-        kind = REFUND if report.kind == Kind.REFUNDED else CHARGEBACK
-        return record(order, kind, order.gateway, report.transaction_id, minor)
-    if order.state not in OPEN:
-        return False
-    if report.kind == Kind.SAVED:
-        _keep_method(order, report.method)
-        orders.complete(order)
-    elif report.kind == Kind.PENDING:
-        if order.state != NEW and not order.unknown:
-            return False
-        order.unknown = False
-        orders.await_payment(order)
-    else:
-        orders.cancel(order, "declined" if report.kind == Kind.FAILED else "buyer")
+    order.gateway_ref = order.gateway_ref or report.gateway_ref
+    if report.method and order.state not in PAID and report.kind != Kind.FAILED:
+        order.method_id = keep_method(order.member_id, order.gateway, order.live, report.method).id
+    match report.kind:
+        case Kind.PAID:
+            return record(order, CHARGE, order.gateway, report.transaction_id, minor)
+        case Kind.CHARGEBACK:
+            return record(order, CHARGEBACK, order.gateway, report.transaction_id, minor)
+        case Kind.REFUNDED:
+            booked = refund_reports.is_booked(order, report)
+            return not booked and record(order, REFUND, order.gateway, report.transaction_id, minor)
+        case Kind.REFUND_FAILED:
+            refund_reports.failed(order, report)
+        case Kind.DISPUTED:
+            reason = printable(report.detail) or "no reason given"
+            flags.add(
+                order, "disputed", f"The buyer disputes this ({reason}). Answer at the gateway."
+            )
+        case _:
+            return order.state in OPEN and _move_on(order, report.kind)
     return True
 
 
-def _keep_method(order: Order, saved: SavedMethod | None) -> None:
-    if saved is None:
-        return
-    key = {"member_id": order.member_id, "gateway": order.gateway, "token": saved.token}
-    insert_once(PaymentMethod, label=saved.label, live=order.live, **key)
+def _move_on(order: Order, kind: Kind) -> bool:
+    """What a report that moves no money does to an open order."""
+    if kind == Kind.SAVED:
+        orders.complete(order)
+    elif kind == Kind.PENDING and (order.state == NEW or order.unknown):
+        order.unknown = False
+        orders.await_payment(order)
+    elif kind == Kind.AUTHENTICATE and order.state != NEW and order.handoff is None:
+        _ask_the_member(order)
+    elif kind == Kind.EXPIRED and order.state == NEW:
+        orders.cancel(order, "lapsed")
+    elif kind in (Kind.FAILED, Kind.CANCELLED):
+        orders.cancel(order, "declined" if kind == Kind.FAILED else "buyer")
+    else:
+        return False
+    return True
+
+
+def _ask_the_member(order: Order) -> None:
+    """The renewal stays open at its price, and so holds back any other attempt."""
+    order.state, order.unknown, order.gateway_ref = NEW, False, None
+    order.check_at, order.lapses_at = None, now() + TIME_TO_AUTHENTICATE
+    with force_locale(order.member.language):
+        AUTHENTICATE.send(
+            order.member,
+            once=str(order.id),
+            order_id=order.id,
+            level=order.title,
+            total=orders.total_text(order),
+            until=order.lapses_at,
+            url=config().url(f"/orders/{order.reference}"),
+        )
+
+
+def keep_method(member_id: int, gateway: str, live: bool, saved: SavedMethod) -> PaymentMethod:
+    key = {"member_id": member_id, "gateway": gateway, "token": saved.token}
+    insert_once(PaymentMethod, label=printable(saved.label), live=live, **key)
     method = session.scalars(select(PaymentMethod).filter_by(**key)).one()
-    method.removed_at, order.method_id = None, method.id
+    method.removed_at = None
+    return method
 
 
 def record(order: Order, kind: str, gateway: str, transaction_id: str, amount: int) -> bool:
@@ -202,18 +278,31 @@ def mark_paid(order: Order) -> None:
         record(order, CHARGE, "offline", order.reference, order.gross)
 
 
-def note(gateway: str, order: Order | None, kind: str, outcome: str, detail: str) -> None:
-    log.info("Gateway %s: %s %s %s", gateway, kind, outcome, detail)
-    with writing():
-        session.add(
-            GatewayReport(
-                gateway=gateway,
-                order_id=order.id if order else None,
-                kind=str(kind),
-                outcome=outcome,
-                detail=detail[:500].replace("\x00", ""),
-            )
-        )
+def _ask(
+    order: Order, returned: Mapping[str, str] | None = None, gateway_ref: str | None = None
+) -> list[Report] | None:
+    """Look the order up and act on the answer. Raises `NoAnswer` or `GatewayError`."""
+    gateway, sale = gateways.get(order.gateway), gateways.sale(order)
+    if sale.method_token:
+        sale = replace(sale, gateway_ref=sale.gateway_ref or gateway_ref)
+    with gateways.calling(gateway, order.live):
+        reports = gateway.look_up(replace(sale, returned=returned or {}))
+    for report in reports or ():
+        apply(gateway.name, report)
+    return reports
+
+
+def check_now(order: Order, returned: Mapping[str, str] | None = None) -> None:
+    """The buyer is back from the gateway's page, which is a reason to ask and no more."""
+    if order.handoff and order.check_at:
+        try:
+            _ask(order, returned)
+        except (NoAnswer, GatewayError) as error:
+            note(order.gateway, order, "look-up", IGNORED, f"No answer: {error}")
+
+
+def next_pause(age: timedelta) -> timedelta:
+    return min(max(age / 2, FIRST_CHECK), timedelta(hours=6))
 
 
 def _unsettled() -> Select[int]:
@@ -228,18 +317,41 @@ def reconcile(order_id: int) -> None:
         if order.check_at is None or order.check_at > now():
             return
         age = now() - order.created_at
-        order.check_at = now() + min(max(age / 2, FIRST_CHECK), timedelta(hours=6))
-    gateway, sale = gateways.get(order.gateway), gateways.sale(order)
-    release()
+        order.check_at = now() + next_pause(age)
+        if order.lapses_at and order.lapses_at > now():
+            # This sweep runs before the one that lapses orders, so each gets a last look.
+            order.check_at = min(order.check_at, order.lapses_at)
+        elif order.state not in OPEN and age > WATCH_AT_MOST:
+            order.check_at = None
     try:
-        reports = gateway.look_up(sale)
+        reports = _ask(order)
+    except CannotTell as error:
+        with writing(order.member_id):
+            order.check_at = None
+            advice = "Look for it at the gateway, then mark the order paid or cancel it."
+            flags.add(order, "unknown", f"{error} {advice}")
+            note(order.gateway, order, "look-up", IGNORED, str(error))
     except (NoAnswer, GatewayError) as error:
-        note(gateway.name, order, "look-up", IGNORED, f"No answer: {error}")
-        return
-    for report in reports or ():
-        apply(gateway.name, report)
-    if reports is None and order.unknown:
-        _send_again(order)
+        note(order.gateway, order, "look-up", IGNORED, f"No answer: {error}")
+    else:
+        if reports is None and order.unknown:
+            _send_again(order)
+        elif order.state == CANCELLED and _is_over(reports, age):
+            with writing(order.member_id):
+                order.check_at = None
+
+
+def _is_over(reports: list[Report] | None, age: timedelta) -> bool:
+    kinds = {report.kind for report in reports or ()}
+    return Kind.PENDING not in kinds and (bool(kinds) or age >= WATCH_CANCELLED)
+
+
+@events.order_cancelled.connect
+def _keep_watching(order: Order) -> None:
+    """The buyer may have paid at that very moment, and the report of it may get lost."""
+    charged = order.renews_id and order.method_id and order.cancel_reason in ("admin", "lapsed")
+    if order.handoff or charged:
+        order.check_at = now() + FIRST_CHECK
 
 
 def _send_again(order: Order) -> None:

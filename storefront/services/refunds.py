@@ -1,17 +1,28 @@
 """Sending money or credits back."""
 
 import secrets
+from dataclasses import replace
 from datetime import timedelta
 
 from sqlalchemy import Select, select
 
-from storefront.adapters.gateways.base import GatewayError, Kind, NoAnswer
+from storefront.adapters.gateways.base import GatewayError, Kind, NoAnswer, TurnedAway
 from storefront.clock import now
-from storefront.db import release, session, writing
+from storefront.db import session, writing
 from storefront.errors import Conflict, Refused
 from storefront.models.orders import CHARGE, PAID, REFUND, REFUNDED, Order, Payment, RefundRequest
 from storefront.rules.money import Money
-from storefront.services import flags, formats, gateways, orders, payments, signing, sweeps
+from storefront.services import (
+    flags,
+    formats,
+    gateways,
+    orders,
+    payments,
+    refund_reports,
+    signing,
+    sweeps,
+)
+from storefront.services.gateway_log import IGNORED, note
 
 _ASK_AGAIN = timedelta(minutes=10)
 
@@ -78,24 +89,26 @@ def _request(order: Order, paid: Payment, amount: int, key: str, by_hand: bool) 
     return request
 
 
-def _send(request: RefundRequest) -> None:
+def _send(request: RefundRequest, *, repeat: bool = False) -> None:
     order = request.order
-    gateway, sale = gateways.get(order.gateway), gateways.sale(order)
-    asked = (request.transaction_id, Money(request.amount, order.currency), request.key)
-    release()
+    gateway, sale, key = gateways.get(order.gateway), gateways.sale(order), request.key
+    paid, amount = request.transaction_id, Money(request.amount, order.currency)
     try:
-        report = gateway.refund(sale, *asked)
-    except NoAnswer as error:
-        payments.note(gateway.name, order, "refund", payments.IGNORED, f"No answer: {error}")
-    except GatewayError as error:
-        with writing(order.member_id):
-            request.check_at, request.error = None, str(error)[:500] or "No reason was given."
-            flags.add(order, "refund_failed", f"The gateway refused a refund: {request.error}")
-    else:
-        if report.kind == Kind.REFUNDED:
+        with gateways.calling(gateway, order.live):
+            report = replace(gateway.refund(sale, paid, amount, key), key=key)
+    except (NoAnswer, GatewayError) as error:
+        if isinstance(error, NoAnswer) or (repeat and isinstance(error, TurnedAway)):
+            note(gateway.name, order, "refund", IGNORED, f"No answer: {error}")
+        else:
             with writing(order.member_id):
-                request.check_at = None
-                payments.apply(gateway.name, report)
+                refund_reports.fail(request, str(error))
+        return
+    if report.kind in (Kind.REFUNDED, Kind.REFUND_FAILED):
+        with writing(order.member_id):
+            request.check_at = None
+            payments.apply(gateway.name, report)
+    else:
+        note(gateway.name, order, "refund", IGNORED, "The refund is on its way.")
 
 
 def _unanswered() -> Select[int]:
@@ -108,5 +121,15 @@ def ask_again(request_id: int) -> None:
     with writing(request.order.member_id):
         if request.check_at is None or request.check_at > now():
             return
-        request.check_at = now() + _ASK_AGAIN
-    _send(request)
+        order, age = request.order, now() - request.created_at
+        if age >= gateways.get(order.gateway).refund_repeats_for:
+            request.check_at, request.error = None, "No answer came."
+            flags.add(
+                order,
+                "refund_unknown",
+                f"A refund of {formats.money(request.amount, order.currency)} got no answer, and "
+                "asking again could pay it twice. If the gateway shows it, record it by hand.",
+            )
+            return
+        request.check_at = now() + max(_ASK_AGAIN, payments.next_pause(age))
+    _send(request, repeat=True)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from datetime import datetime, timedelta
 from enum import StrEnum
 from typing import ClassVar
 
@@ -12,8 +13,16 @@ class GatewayError(Exception):
     """The gateway said no, so it is certain that nothing happened."""
 
 
+class TurnedAway(GatewayError):
+    """This call was not even considered, so it says nothing about an earlier try of the same."""
+
+
 class NoAnswer(Exception):
     """The call may or may not have taken effect. Never treat this as a decline."""
+
+
+class CannotTell(NoAnswer):
+    """Asking again will not help: somebody has to look at the gateway's own records."""
 
 
 class NotGenuine(Exception):
@@ -29,6 +38,14 @@ class Kind(StrEnum):
     CANCELLED = "cancelled"
     REFUNDED = "refunded"
     CHARGEBACK = "chargeback"
+    EXPIRED = "expired"
+    """The payment page ran out unused."""
+    AUTHENTICATE = "authenticate"
+    """The bank will pay a renewal only with the member present. Nothing was charged."""
+    DISPUTED = "disputed"
+    REFUND_FAILED = "refund failed"
+    CHANGED = "changed"
+    """Something happened to the sale, and `look_up` will say what."""
 
 
 @dataclass(frozen=True)
@@ -51,6 +68,11 @@ class Sale:
     save_method: bool = False
     method_token: str | None = None
     gateway_ref: str | None = None
+    created_at: datetime | None = None
+    wanted: bool = True
+    """False once the order is cancelled: money that is only approved must then stay untaken."""
+    returned: Mapping[str, str] = field(default_factory=dict)
+    """The query that the buyer came back with. It may say where to look, and proves nothing."""
 
 
 @dataclass(frozen=True)
@@ -73,6 +95,9 @@ class Report:
     amount: Money | None = None
     method: SavedMethod | None = None
     detail: str = ""
+    gateway_ref: str | None = None
+    key: str = ""
+    """For a refund that the shop asked for, the key that it gave."""
 
 
 @dataclass(frozen=True)
@@ -82,6 +107,29 @@ class Inbound:
     body: bytes
     headers: Mapping[str, str]
     query: Mapping[str, str]
+
+
+@dataclass(frozen=True)
+class Reply:
+    """The answer to a genuine callback."""
+
+    body: str = "ok"
+    mimetype: str = "text/plain"
+
+
+@dataclass(frozen=True)
+class Option:
+    """Something that the seller sets, in the admin or as `STOREFRONT_<GATEWAY>_<NAME>`."""
+
+    name: str
+    label: str
+    hint: str = ""
+    required: bool = False
+    secret: bool = False
+    flag: bool = False
+    default: str = ""
+    pattern: str = ""
+    """What a value must look like. `hint` then says so in words."""
 
 
 GATEWAYS: dict[str, type["Gateway"]] = {}
@@ -94,15 +142,28 @@ class Gateway:
     default_title: ClassVar[str]
     hosted: ClassVar[bool] = True
     """False where the buyer pays outside the shop and an administrator confirms it."""
-    saves_methods: ClassVar[bool] = False
+    saves_methods: bool = False
     refunds: ClassVar[bool] = False
+    refund_repeats_for: ClassVar[timedelta] = timedelta.max
+    """How long after the first try `refund` is safe to repeat."""
+    settings: ClassVar[tuple[Option, ...]] = ()
+    setup: ClassVar[str] = ""
+    """What the seller has to do at the gateway."""
+    calls_back: ClassVar[bool] = False
 
     def __init_subclass__(cls) -> None:
         if "name" in vars(cls):
             GATEWAYS[cls.name] = cls
 
     def __init__(self, options: Mapping[str, str]) -> None:
-        self.options = options
+        self.options = {each.name: each.default for each in self.settings} | dict(options)
+
+    def is_on(self, flag: str) -> bool:
+        return self.options[flag].lower() not in ("", "0", "no", "off", "false")
+
+    @property
+    def missing(self) -> list[Option]:
+        return [each for each in self.settings if each.required and not self.options[each.name]]
 
     @property
     def title(self) -> str:
@@ -115,7 +176,7 @@ class Gateway:
     @property
     def ready(self) -> bool:
         """Whether it has what it needs to work."""
-        return True
+        return not self.missing
 
     def accepts(self, amount: Money) -> bool:
         return True
@@ -130,6 +191,9 @@ class Gateway:
         """Verify a callback. A genuine one of no interest gives an empty list."""
         raise NotGenuine(f"{self.title} sends no reports.")
 
+    def acknowledge(self, inbound: Inbound) -> Reply:
+        return Reply()
+
     def look_up(self, sale: Sale) -> list[Report] | None:
         """What has become of a sale: nothing yet (empty), or None if it never arrived."""
         return []
@@ -139,5 +203,5 @@ class Gateway:
         raise GatewayError(f"{self.title} cannot charge a saved payment method.")
 
     def refund(self, sale: Sale, transaction_id: str, amount: Money, key: str) -> Report:
-        """Send money back. A repeat with the same `key` must not send it again."""
+        """Send money back; PENDING while it is on its way. A repeat of `key` sends no more."""
         raise GatewayError(f"{self.title} cannot make refunds.")

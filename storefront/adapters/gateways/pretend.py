@@ -17,7 +17,13 @@ from storefront.adapters.gateways.base import (
 from storefront.rules.money import Money
 
 # A saved card's token says how it behaves at renewal.
-CARDS = {"works": "Test card 4242", "declines": "Test card 0002", "times-out": "Test card 0119"}
+CARDS = {
+    "works": "Test card 4242",
+    "declines": "Test card 0002",
+    "times-out": "Test card 0119",
+    "asks": "Test card 3184",
+}
+_AT_RENEWAL = {"declines": Kind.FAILED, "asks": Kind.AUTHENTICATE}
 
 
 class PretendGateway(Gateway):
@@ -25,6 +31,7 @@ class PretendGateway(Gateway):
     default_title = "Test card"
     saves_methods = True
     refunds = True
+    setup = "It moves no money, and works only while the shop's address is a loopback address."
 
     @property
     def live(self) -> bool:
@@ -68,7 +75,7 @@ class PretendGateway(Gateway):
     def charge(self, sale: Sale) -> Report:
         if sale.method_token == "times-out":
             raise NoAnswer("The test gateway did not answer.")
-        return self.report(sale, Kind.FAILED if sale.method_token == "declines" else Kind.PAID)
+        return self.report(sale, _AT_RENEWAL.get(sale.method_token or "", Kind.PAID))
 
     def look_up(self, sale: Sale) -> list[Report] | None:
         if sale.method_token == "times-out":
