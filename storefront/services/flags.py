@@ -10,7 +10,9 @@ def add(order: Order, kind: str, detail: str) -> None:
     session.expire(order, ["flags"])
 
 
-def mark_seen(order: Order) -> None:
+def mark_seen(order: Order, newest: int | None = None) -> None:
+    """`newest` is the last flag that was shown; one raised since then stays open."""
     with writing(order.member_id):
         for flag in order.flags:
-            flag.seen_at = flag.seen_at or now()
+            if newest is None or flag.id <= newest:
+                flag.seen_at = flag.seen_at or now()

@@ -91,7 +91,10 @@ def action_page(
     template: str = "admin/form.html",
     **context: object,
 ) -> ResponseReturnValue:
-    """A form for one deed. `act` does it, logs it, and returns the message to show."""
+    """A form for one deed. `act` does it, logs it, and returns the message to show.
+
+    The form also shows `intro`, and posts back the dict `hidden`, if they are given.
+    """
     editor = SchemaForm(schema, first or {})
     form = editor.form
     if form.validate_on_submit():

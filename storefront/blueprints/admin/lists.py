@@ -1,6 +1,6 @@
 """One list mechanism: search, filters, sorting, pages and CSV, from a few declarations."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
@@ -45,6 +45,8 @@ class Column:
             return Markup('<span class="badge {}">{}</span>').format(value.tone, value.text)
         if isinstance(value, bool):
             return "Yes" if value else "No"
+        if isinstance(value, int) and self.numeric:
+            return formats.number(value)
         return "" if value is None else formats.readable(value)
 
     def exported(self, row: object) -> object:
@@ -72,7 +74,10 @@ class Filter:
 
 @dataclass(frozen=True)
 class Listing:
-    """`query` gives the default order, and loads what the columns use, so no row costs a query."""
+    """`query` gives the default order, and loads what the columns use, so no row costs a query.
+
+    If it selects more than one thing, the columns get whole result rows.
+    """
 
     title: str
     query: Callable[[], Select[Any]]
@@ -80,17 +85,24 @@ class Listing:
     empty: str
     link: Callable[[Any], str | None] | None = None
     search: Sequence[Any] = ()
+    """Columns of text, or functions that make a condition of the words."""
     filters: Sequence[Filter] = ()
     dates: Any = None
     """A column of moments, to be limited by a first and a last day."""
     member: Any = None
     """A column of member ids, to be limited by `?member=`."""
 
+    def latest(self, *conditions: ColumnElement[bool], count: int = 10) -> list[Any]:
+        """The first few rows, for a part of another page."""
+        return list(_rows(self.query().where(*conditions).limit(count)))
+
     def selected(self) -> Select[Any]:
         """The query as the request narrows and sorts it."""
         query, args = self.query(), request.args
         if self.search and (words := args.get("q", "").strip()[:200]):
-            matches = (column.icontains(words, autoescape=True) for column in self.search)
+            matches = (
+                each(words) if callable(each) else contains(each, words) for each in self.search
+            )
             query = query.where(or_(*matches))
         for each in self.filters:
             if (value := args.get(each.name)) and value in dict(each.choices()):
@@ -117,7 +129,7 @@ class Listing:
             name = self.title.lower().replace(" ", "-")
             return responses.csv_download(f"{name}.csv", self._csv(query))
         page = responses.page_number()
-        rows = session.scalars(query.offset((page - 1) * PER_PAGE).limit(PER_PAGE + 1)).all()
+        rows = list(_rows(query.offset((page - 1) * PER_PAGE).limit(PER_PAGE + 1)))
         return render_template(
             template,
             title=self.title,
@@ -131,8 +143,18 @@ class Listing:
     def _csv(self, query: Select[Any]) -> Iterator[list[object]]:
         columns = [column for column in self.columns if column.in_csv]
         yield [column.label for column in columns]
-        for row in session.scalars(query.execution_options(yield_per=1000)):
+        for row in _rows(query.execution_options(yield_per=1000)):
             yield [column.exported(row) for column in columns]
+
+
+def _rows(query: Select[Any]) -> Iterable[Any]:
+    return session.execute(query) if query.column_descriptions[1:] else session.scalars(query)
+
+
+def contains(column: Any, words: str) -> ColumnElement[bool]:
+    # SQLite folds the case of ASCII letters only, so other words are tried as they are written.
+    spellings = [words] if words.isascii() else [words, words.lower(), words.title(), words.upper()]
+    return or_(*(column.icontains(each, autoescape=True) for each in dict.fromkeys(spellings)))
 
 
 def day_from_query(name: str, *, whole_day: bool = False) -> datetime:

@@ -1,0 +1,189 @@
+"""One member: everything about them, and the changes that staff make to the account."""
+
+from collections.abc import Callable
+from typing import Annotated
+
+from flask import redirect, render_template, url_for
+from flask.typing import ResponseReturnValue
+from pydantic import Field
+from sqlalchemy import select
+
+from storefront.blueprints.admin import orders, subscriptions, transactions
+from storefront.blueprints.admin.editing import Values, action_page, edit_page
+from storefront.blueprints.admin.members import status
+from storefront.blueprints.admin.people import member_url
+from storefront.blueprints.admin.routing import found, log, reporting, route
+from storefront.db import session, writing
+from storefront.models.credits import LedgerLine
+from storefront.models.downloads import Download
+from storefront.models.mail import Mail
+from storefront.models.members import BILLING_FIELDS, Billing, Member
+from storefront.models.orders import Order
+from storefront.models.subscriptions import Subscription
+from storefront.services import fields, groups, history, ledger, member_admin, members, sessions
+from storefront.services.fields import Country, Email, Line, Schema, Widget
+from storefront.services.mail import MAILS
+from storefront.web import responses, visitor
+
+_SHOWN, _PER_PAGE = 10, 50
+
+
+@route("/members/<int:member_id>", get="access", name="member")
+def member_page(member_id: int) -> str:
+    member = found(Member, member_id)
+    downloads = select(Download).filter_by(member_id=member_id).order_by(Download.created_at.desc())
+    mails = select(Mail).filter_by(member_id=member_id).order_by(Mail.id.desc())
+    grants = ledger.live_grants(member_id)
+    parts = (
+        (subscriptions.LISTING, Subscription.member_id, ".subscriptions"),
+        (orders.LISTING, Order.member_id, ".orders"),
+        (transactions.LISTING, LedgerLine.member_id, ".transactions"),
+    )
+    return render_template(
+        "admin/member.html",
+        title=member.name or member.email,
+        # The base template has a `member` of its own: whoever is signed in.
+        person=member,
+        status=status(member),
+        parts=[
+            (listing, listing.latest(owner == member_id, count=_SHOWN), endpoint)
+            for listing, owner, endpoint in parts
+        ],
+        grants=grants,
+        groups=groups.of(member_id),
+        sessions=sessions.of(member),
+        downloads=session.scalars(downloads.limit(2 * _SHOWN)).all(),
+        mails=session.scalars(mails.limit(2 * _SHOWN)).all(),
+        mail_kinds=MAILS,
+    )
+
+
+@route("/members/<int:member_id>/history", get="access")
+def member_history(member_id: int) -> str:
+    member, page = found(Member, member_id), responses.page_number()
+    entries = history.page(member_id, (page - 1) * _PER_PAGE, _PER_PAGE + 1)
+    return render_template(
+        "admin/member_history.html",
+        title=f"History of {member.name or member.email}",
+        person=member,
+        entries=entries[:_PER_PAGE],
+        page=page,
+        more=len(entries) > _PER_PAGE,
+    )
+
+
+class Details(Schema):
+    name: Line = ""
+    email: Email = Field(title="Email address")
+    address1: Line = Field("", title="Street and number")
+    address2: Line = Field("", title="Address line 2")
+    postcode: Annotated[str, fields.text(20)] = ""
+    city: Line = ""
+    state: Line = Field("", title="State or region")
+    country: Country = ""
+    business_name: Line = ""
+    occupation: Line = ""
+    vat_number: Annotated[str, fields.text(30)] = Field("", title="VAT number")
+
+    @property
+    def billing(self) -> Billing:
+        return Billing(*(getattr(self, name) for name in BILLING_FIELDS))
+
+
+@route("/members/new", get="create", post="create")
+def member_new() -> ResponseReturnValue:
+    def create(typed: Details) -> str:
+        with writing():
+            member = members.create(typed.email, typed.name)
+            members.save_details(member, typed.name, typed.billing)
+            log("Added member", f"Member {member.id}", member_id=member.id)
+        return f"{typed.email} is a member."
+
+    return action_page(
+        "New member",
+        Details,
+        create,
+        back=url_for(".members"),
+        button="Add member",
+        intro="The member chooses a password by asking for a reset link on the sign-in page.",
+    )
+
+
+@route("/members/<int:member_id>/edit", get="edit", post="edit")
+def member_edit(member_id: int) -> ResponseReturnValue:
+    member = found(Member, member_id)
+
+    def save(values: Values) -> None:
+        typed, actor = fields.validate(Details, values), visitor.current_member()
+        keep = visitor.session_id()
+        member_admin.edit(actor, member, typed.email, typed.name, typed.billing, keep)
+
+    return edit_page(
+        f"Edit {member.name or member.email}",
+        Details,
+        load=lambda: {name: getattr(member, name) for name in Details.model_fields},
+        save=save,
+        back=member_url(member_id),
+        action="Edited member",
+        subject=lambda _values: f"Member {member_id}",
+        member_id=member_id,
+        intro="A new email address signs the member out everywhere.",
+    )
+
+
+class Groups(Schema):
+    groups: Annotated[
+        list[str], Widget(choices=lambda: [(g.name, g.name) for g in groups.every().values()])
+    ] = Field([], description="Groups that come with a level are not set here.")
+
+
+@route("/members/<int:member_id>/groups", get="edit", post="edit")
+def member_groups(member_id: int) -> ResponseReturnValue:
+    member = found(Member, member_id)
+
+    def load() -> Values:
+        ids = groups.by_hand(member_id)
+        return {"groups": [group.name for group in groups.every().values() if group.id in ids]}
+
+    def save(values: Values) -> None:
+        member_admin.refuse_closed(member)
+        groups.set_by_hand(member, [groups.named(name).id for name in values["groups"]])
+
+    return edit_page(
+        f"Groups of {member.name or member.email}",
+        Groups,
+        load=load,
+        save=save,
+        back=member_url(member_id),
+        action="Set groups",
+        subject=lambda _values: f"Member {member_id}",
+        member_id=member_id,
+    )
+
+
+def _change(
+    member_id: int, act: Callable[[Member, Member], None], done: str
+) -> ResponseReturnValue:
+    member = found(Member, member_id)
+    with reporting(f"{done}."), writing(member_id):
+        act(visitor.current_member(), member)
+        log(done, f"Member {member_id}", member_id=member_id)
+    return redirect(member_url(member_id))
+
+
+@route("/members/<int:member_id>/block", post="change_state")
+def member_block(member_id: int) -> ResponseReturnValue:
+    return _change(member_id, member_admin.block, "Blocked")
+
+
+@route("/members/<int:member_id>/unblock", post="change_state")
+def member_unblock(member_id: int) -> ResponseReturnValue:
+    return _change(member_id, member_admin.unblock, "Unblocked")
+
+
+@route("/members/<int:member_id>/end-sessions", post="change_state")
+def member_end_sessions(member_id: int) -> ResponseReturnValue:
+    def end(actor: Member, member: Member) -> None:
+        member_admin.end_sessions(actor, member, visitor.session_id())
+
+    return _change(member_id, end, "Ended sessions")

@@ -1,0 +1,130 @@
+"""Credit transactions: the ledger of all members, and adjustments by hand."""
+
+from collections.abc import Sequence
+from typing import Literal
+
+from flask import render_template, request, url_for
+from flask.typing import ResponseReturnValue
+from pydantic import Field
+from sqlalchemy import select
+from sqlalchemy.orm import joinedload
+
+from storefront.blueprints.admin.editing import action_page
+from storefront.blueprints.admin.lists import Column, Filter, Listing
+from storefront.blueprints.admin.people import MEMBER_COLUMNS, member_url, whose
+from storefront.blueprints.admin.routing import found, log, route
+from storefront.db import writing
+from storefront.models.credits import LedgerLine
+from storefront.models.members import Member
+from storefront.services import adjustments, formats
+from storefront.services.fields import Name, Positive, Schema
+from storefront.services.shop_fields import Moment
+
+REASONS = {
+    "package": "Credits bought",
+    "download": "Download",
+    "order": "Paid in credits",
+    "admin": "Adjusted by staff",
+    "level": "Membership credits",
+    "group": "Group credits",
+    "refund": "Refund",
+    "revoked": "Taken back after a refund",
+    "expiry": "Expired",
+    "forfeit": "Not rolled over",
+    "import": "Opening balance",
+}
+
+
+def reason(line: LedgerLine) -> str:
+    return REASONS.get(line.reason, line.reason.capitalize())
+
+
+LISTING = Listing(
+    "Credit transactions",
+    lambda: (
+        select(LedgerLine)
+        .options(joinedload(LedgerLine.member, innerjoin=True))
+        .order_by(LedgerLine.created_at.desc(), LedgerLine.id.desc())
+    ),
+    [
+        Column("Date", lambda line: line.created_at, LedgerLine.created_at),
+        *MEMBER_COLUMNS,
+        Column("Reason", reason),
+        Column("Description", lambda line: line.description),
+        Column("Change", lambda line: line.change, LedgerLine.change, numeric=True),
+        Column("Balance", lambda line: line.balance, numeric=True),
+    ],
+    "Every credit that is bought, given, spent or lost appears here.",
+    link=lambda line: url_for(".transaction", line_id=line.id),
+    search=[whose(LedgerLine.member_id)],
+    filters=[
+        Filter(
+            "reason",
+            "Reason",
+            lambda: [*REASONS.items(), ("other", "Other")],
+            lambda r: LedgerLine.reason == r if r in REASONS else LedgerLine.reason.not_in(REASONS),
+        )
+    ],
+    dates=LedgerLine.created_at,
+    member=LedgerLine.member_id,
+)
+
+
+@route("/transactions", get="access", menu=("Sales", "Credit transactions", 40))
+def transactions() -> ResponseReturnValue:
+    return LISTING.respond()
+
+
+@route("/transactions/<int:line_id>", get="access")
+def transaction(line_id: int) -> str:
+    line = found(LedgerLine, line_id)
+    return render_template(
+        "admin/transaction.html", title=f"Transaction {line.id}", line=line, reason=reason(line)
+    )
+
+
+class Adjustment(Schema):
+    direction: Literal["add", "subtract"] = Field("add", title="Add or subtract")
+    credits: Positive
+    comment: Name = Field(description="The member sees this in their history.")
+    expires: Moment | None = Field(
+        None, description="For added credits, such as 2027-03-31. Empty: never."
+    )
+
+
+def _adjust(members: Sequence[Member], typed: Adjustment) -> str:
+    adding = typed.direction == "add"
+    done, credits = "Added" if adding else "Subtracted", formats.credits(typed.credits)
+    since = min(abs(request.form.get("since", 0, int)), 2**31 - 1)
+    change = typed.credits if adding else -typed.credits
+    with writing():
+        changed = adjustments.adjust(
+            members, change, typed.comment, expires_at=typed.expires, since_line=since
+        )
+        for member_id in [member.id for member in changed]:
+            log(f"{done} credits", credits, {"comment": ["", typed.comment]}, member_id=member_id)
+    if not changed:
+        return "This adjustment had already been made, so it was not made again."
+    return f"{done} {credits}{f' for each of {len(changed)} members' if members[1:] else ''}."
+
+
+def adjustment_page(members: Sequence[Member], back: str) -> ResponseReturnValue:
+    names = [member.name or member.email for member in members]
+    more = f" and {len(names) - 10} more" if names[10:] else ""
+    return action_page(
+        f"Adjust the credits of {f'{len(names)} members' if names[1:] else names[0]}",
+        Adjustment,
+        lambda typed: _adjust(members, typed),
+        back=back,
+        button="Adjust credits",
+        intro=names[1:] and f"{', '.join(names[:10])}{more}.",
+        hidden={
+            "since": adjustments.newest_line(),
+            "members": " ".join(str(member.id) for member in members),
+        },
+    )
+
+
+@route("/members/<int:member_id>/credits", get="edit", post="edit")
+def member_credits(member_id: int) -> ResponseReturnValue:
+    return adjustment_page([found(Member, member_id)], member_url(member_id))
