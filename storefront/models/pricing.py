@@ -4,7 +4,7 @@ from datetime import datetime
 from decimal import Decimal
 
 from sqlalchemy import CheckConstraint, Column, ForeignKey, Table
-from sqlalchemy.orm import Mapped, mapped_column, relationship
+from sqlalchemy.orm import Mapped, mapped_column, query_expression, relationship
 
 from storefront.models.base import NEVER_REUSE_IDS, Base, Blank, Cached, Created, Id, ShopAmount
 from storefront.models.products import Level, Product
@@ -39,6 +39,9 @@ class Coupon(Cached, Base):
     member: Mapped[str | None] = mapped_column("member_email")
     published: Mapped[bool] = mapped_column(default=True)
     created_at: Mapped[Created]
+
+    paid_uses: Mapped[int | None] = query_expression()
+    """Loaded only by lists that ask for it."""
 
     products: Mapped[list[Product]] = relationship(secondary=coupon_products, order_by=Product.id)
 

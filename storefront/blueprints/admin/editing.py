@@ -88,18 +88,21 @@ def action_page(
     back: str,
     button: str,
     first: Values | None = None,
+    onward: Callable[[fields.M], str] | None = None,
     template: str = "admin/form.html",
     **context: object,
 ) -> ResponseReturnValue:
     """A form for one deed. `act` does it, logs it, and returns the message to show.
 
+    `onward` gives the page that follows, if that is not `back`.
     The form also shows `intro`, and posts back the dict `hidden`, if they are given.
     """
     editor = SchemaForm(schema, first or {})
     form = editor.form
     if form.validate_on_submit():
         with form.refusals():
-            flash(act(fields.validate(schema, editor.values())))
-            return redirect(back)
+            typed = fields.validate(schema, editor.values())
+            flash(act(typed))
+            return redirect(onward(typed) if onward else back)
     page = render_template(template, title=title, form=form, back=back, button=button, **context)
     return page, form.status

@@ -92,6 +92,11 @@ class Listing:
     member: Any = None
     """A column of member ids, to be limited by `?member=`."""
 
+    def rearranged(self) -> bool:
+        """Whether neighbours on the page may not be neighbours in the whole list."""
+        names = ("q", "sort", "from", "to", "member", *(each.name for each in self.filters))
+        return any(map(request.args.get, names))
+
     def latest(self, *conditions: ColumnElement[bool], count: int = 10) -> list[Any]:
         """The first few rows, for a part of another page."""
         return list(_rows(self.query().where(*conditions).limit(count)))

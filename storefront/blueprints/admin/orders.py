@@ -31,6 +31,7 @@ from storefront.models.orders import (
     Order,
     OrderFlag,
     Payment,
+    RefundRequest,
 )
 from storefront.models.pricing import Coupon
 from storefront.models.products import Product
@@ -49,6 +50,10 @@ STATES = {
 ATTENTION: dict[str, tuple[str, ColumnElement[bool]]] = {
     "offline": ("Offline payment waiting", (Order.state == PENDING) & (Order.gateway == "offline")),
     "unknown": ("Payment in an unknown state", Order.unknown == True),  # noqa: E712
+    "refunding": (
+        "Refund not confirmed",
+        Order.id.in_(select(RefundRequest.order_id).where(RefundRequest.check_at.is_not(None))),
+    ),
     "flagged": ("Flagged", Order.id.in_(select(OrderFlag.order_id).filter_by(seen_at=None))),
 }
 _RETURNED = (
@@ -106,7 +111,9 @@ LISTING = Listing(
     link=lambda row: url_for(".order", order_id=row.Order.id),
     search=[Order.reference, whose(Order.member_id)],
     filters=[
-        Filter("state", "State", lambda: [(k, v.text) for k, v in STATES.items()], Order.state.__eq__),
+        Filter(
+            "state", "State", lambda: [(k, v.text) for k, v in STATES.items()], Order.state.__eq__
+        ),
         Filter("gateway", "Paid with", lambda: list(_ways().items()), Order.gateway.__eq__),
         Filter("product", "Product", _products, lambda chosen: Order.product_id == int(chosen)),
         Filter(

@@ -1,10 +1,18 @@
 """Levels and credit packages."""
 
+from flask import render_template, url_for
+from flask.typing import ResponseReturnValue
+
+from storefront.blueprints.admin.editing import action_page
 from storefront.blueprints.admin.lists import Column
+from storefront.blueprints.admin.routing import found, log, may, route
 from storefront.blueprints.admin.shelves import PUBLISHED, add_screens
-from storefront.models.products import Product
+from storefront.models.products import Level, Product
 from storefront.rules.money import Money
+from storefront.services import formats, renewals
+from storefront.services.fields import Schema
 from storefront.services.settings import General
+from storefront.web import slots
 
 TITLE = Column("Title", lambda product: product.title, Product.title)
 PRICE = Column(
@@ -35,3 +43,31 @@ add_screens(
     empty="Packages let members buy credits for downloads. Add your first one.",
     label=lambda package: package.title,
 )
+
+
+@slots.fills("admin.levels.edit")
+def _offer_to_move(level: Level) -> str | None:
+    return render_template("admin/level_price.html", level=level) if may("edit") else None
+
+
+@route("/levels/<int:level_id>/new-price", get="edit", post="edit")
+def level_new_price(level_id: int) -> ResponseReturnValue:
+    level = found(Level, level_id)
+    price = formats.money(level.price)
+
+    def move(_confirmed: Schema) -> str:
+        # Logged first, because each member is moved in a transaction of their own.
+        log("Moved members to a new price", level.title, {"price": ["", price]})
+        return f"Members told of the new price: {renewals.move_to_new_price(level)}."
+
+    return action_page(
+        f"Move members of {level.title} to {price}",
+        Schema,
+        move,
+        back=url_for(".levels_edit", row_id=level_id),
+        button="Tell them and move them",
+        intro=(
+            f"Members on another price: {len(renewals.on_old_price(level))}. Each is mailed now, "
+            f"and renews at {price} once {renewals.PRICE_NOTICE.days} days have passed."
+        ),
+    )

@@ -37,7 +37,8 @@ def add_screens(
     """Serve /admin/<name>, with the endpoints `<name>`, `<name>_new` and `<name>_edit`.
 
     `needs` is one permission for all of it. `buttons` are (label, endpoint, permission).
-    The list shows the slot `admin.<name>`, and the edit page `admin.<name>.edit` with the row.
+    The list shows the slots `admin.<name>.above` and `admin.<name>`, and the edit page
+    `admin.<name>.edit` with the row.
     """
     shelf, path = SHELVES[name], "/" + name.replace("_", "-")
     movable = hasattr(shelf.model, "position")
@@ -109,7 +110,7 @@ def add_screens(
             ids.insert(max(place, 0), row_id)
             shelf.reorder(ids)
             log(f"Moved {singular}", label(row))
-        return redirect(url_for(f".{name}"))
+        return redirect(url_for(f".{name}", page=request.args.get("page")))
 
     if movable:
         route(f"{path}/<int:row_id>/move", post=needs or "edit", name=f"{name}_move")(move)

@@ -1,16 +1,30 @@
 """Coupons, upgrade rules and tax rules in the catalogue."""
 
+import secrets
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, Field, StrictInt
+from sqlalchemy import delete, select
 
-from storefront.errors import Refused
+from storefront.db import lock_row, session, writing
+from storefront.errors import Conflict, Refused
 from storefront.models.pricing import Coupon, TaxRule, UpgradeRule
 from storefront.models.products import Level, Product
+from storefront.rules import eu_vat
 from storefront.services import coupons, fields
 from storefront.services.catalog.products import LevelSlug, ProductSlugs, referred
-from storefront.services.catalog.shelf import Shelf
-from storefront.services.fields import Count, Country, Days, Email, Flag, Line, Percent, Schema
+from storefront.services.catalog.shelf import SHELVES, Shelf
+from storefront.services.fields import (
+    Count,
+    Country,
+    Days,
+    Email,
+    Flag,
+    Line,
+    Name,
+    Percent,
+    Schema,
+)
 from storefront.services.shop_fields import Amount, LastMoment, Moment
 
 Code = Annotated[str, fields.text(64, required=True), AfterValidator(coupons.fold)]
@@ -49,6 +63,34 @@ class Coupons(Shelf):
     def check(self, entry: CouponEntry, row: Coupon | None) -> None:
         if entry.valid_from and entry.valid_to and entry.valid_to < entry.valid_from:
             raise Refused("This is before the coupon's first moment.", "valid_to")
+
+
+class CouponBatch(Schema):
+    title: Name = Field(description="The batch is found again by this.")
+    count: Annotated[StrictInt, Field(ge=1, le=1000)] = Field(title="How many codes")
+    prefix: Annotated[str, fields.text(40)] = Field("", title="Codes begin with")
+    limit: Count = Field(1, title="Uses of each code")
+    percent: Percent | None = Field(None, title="Percent off")
+    amount: Amount | None = Field(None, title="Or amount off")
+    valid_from: Moment | None = Field(None, description="Such as 2027-03-01.")
+    valid_to: LastMoment | None = Field(None, description="A date includes that whole day.")
+    products: ProductSlugs = Field([], title="Only for", description="None ticked: everything.")
+
+
+def generate_coupons(batch: CouponBatch) -> None:
+    def code() -> str:
+        # 49 bits, without the letters that are mistaken for digits.
+        letters = (secrets.choice("23456789ABCDEFGHJKMNPQRSTVWXYZ") for _ in range(10))
+        return coupons.fold(batch.prefix) + "".join(letters)
+
+    terms = batch.model_dump(mode="json", exclude={"count", "prefix"})
+    with writing():
+        lock_row("revision", 1)
+        if session.scalar(select(Coupon.id).filter_by(title=batch.title).limit(1)):
+            raise Conflict("There are coupons with this title already.", "title")
+        first = SHELVES["coupons"].save(terms | {"code": code()})
+        copied = {name: getattr(first, name) for name in terms}
+        session.add_all(Coupon(code=code(), **copied) for _ in range(batch.count - 1))
 
 
 class UpgradeEntry(Schema):
@@ -93,3 +135,14 @@ class TaxRuleEntry(Schema):
 
 class TaxRules(Shelf):
     name, model, entry = "tax_rules", TaxRule, TaxRuleEntry
+
+
+def write_eu_rules(home: str, *, buyers_rate: bool) -> None:
+    """Replace all tax rules."""
+    with writing():
+        lock_row("revision", 1)
+        session.execute(delete(TaxRule))
+        session.add_all(
+            TaxRule(rate=rule.rate, country=rule.country, vies=rule.vies, position=place)
+            for place, rule in enumerate(eu_vat.rules_for(home, buyers_rate=buyers_rate), 1)
+        )

@@ -1,0 +1,107 @@
+"""Money in and out over a period. A sale counts when it is paid, a refund when it is made.
+
+Every query starts from the index on the payments' dates, so its cost follows the period.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from decimal import Decimal
+from itertools import pairwise
+from typing import Any
+
+from sqlalchemy import Integer, Select, column, func, select, true, values
+from sqlalchemy.orm import aliased
+
+from storefront.db import session
+from storefront.models.base import UtcDateTime
+from storefront.models.orders import CHARGE, Order, Payment
+from storefront.rules.money import round_half_up
+
+
+@dataclass
+class Takings:
+    """Minor units of one currency. `gross` and `refunded` include their tax."""
+
+    sales: int = 0
+    gross: int = 0
+    tax_charged: int = 0
+    refunded: int = 0
+    tax_refunded: int = 0
+
+    @property
+    def tax(self) -> int:
+        return self.tax_charged - self.tax_refunded
+
+    @property
+    def net(self) -> int:
+        return self.gross - self.refunded - self.tax
+
+    @classmethod
+    def total(cls, parts: Iterable["Takings"]) -> "Takings":
+        return cls(*map(sum, zip(*(vars(part).values() for part in parts), strict=True)))
+
+
+def grouped(
+    edges: Sequence[datetime], keys: Sequence[Any], *, with_tests: bool
+) -> dict[tuple[Any, ...], Takings]:
+    """Takings by (number of the span between two edges, currency, *keys of the order)."""
+    spans = (
+        values(column("n", Integer), column("starts", UtcDateTime), column("ends", UtcDateTime))
+        .data([(n, *ends) for n, ends in enumerate(pairwise(edges))])
+        .cte("spans")
+    )
+    within = (Payment.created_at >= spans.c.starts) & (Payment.created_at < spans.c.ends)
+    groups = (spans.c.n, Payment.currency, *(key.label(f"k{n}") for n, key in enumerate(keys)))
+    paid: Select[*tuple[Any, ...]] = (
+        select(*groups)
+        .select_from(spans)
+        .join(Payment, within)
+        .join(Order, Order.id == Payment.order_id)
+        .where(Payment.created_at >= edges[0], Payment.created_at < edges[-1])
+        .where(true() if with_tests else Order.live)
+    )
+    found: defaultdict[tuple[Any, ...], Takings] = defaultdict(Takings)
+
+    sums = (func.count(), func.sum(Payment.amount), func.sum(Order.tax))
+    charges = paid.add_columns(*sums).where(Payment.kind == CHARGE).group_by(*groups)
+    for *key, sales, gross, tax in session.execute(charges):
+        found[tuple(key)] = Takings(sales, int(gross), int(tax))
+
+    earlier = aliased(Payment)
+    returned = select(func.coalesce(func.sum(earlier.amount), 0)).where(
+        earlier.order_id == Payment.order_id, earlier.kind != CHARGE, earlier.id < Payment.id
+    )
+    refunds = paid.add_columns(Payment.amount, returned.scalar_subquery(), Order.tax, Order.gross)
+    for *key, amount, before, tax, gross in session.execute(refunds.where(Payment.kind != CHARGE)):
+        takings = found[tuple(key)]
+        takings.refunded += amount
+        # Rounding the running total makes an order's part refunds add up to exactly its tax.
+        takings.tax_refunded += _tax_in(before + amount, tax, gross) - _tax_in(before, tax, gross)
+    return dict(found)
+
+
+def _tax_in(amount: int, tax: int, gross: int) -> int:
+    return round_half_up(Decimal(amount) * tax / gross)
+
+
+@dataclass(frozen=True)
+class TaxLine:
+    currency: str
+    country: str
+    rate: Decimal
+    business: bool
+    """The buyers gave a VAT number."""
+    takings: Takings
+
+
+def tax_report(starts: datetime, ends: datetime, *, with_tests: bool) -> list[TaxLine]:
+    country, number = (
+        func.coalesce(Order.buyer[name].as_string(), "") for name in ("country", "vat_number")
+    )
+    found = grouped([starts, ends], [country, Order.tax_rate, number != ""], with_tests=with_tests)
+    return [
+        TaxLine(currency, code, rate, bool(business), found[n, currency, code, rate, business])
+        for n, currency, code, rate, business in sorted(found)
+    ]
