@@ -81,3 +81,32 @@ class Draw(Base):
     credits: Mapped[int]
 
     grant: Mapped[Grant] = relationship()
+
+
+class PromisedCredits(Base):
+    """Credits paid for with a queued period, which arrive when it starts."""
+
+    __tablename__ = "promised_credits"
+
+    subscription_id: Mapped[int] = mapped_column(ForeignKey("subscriptions.id"), primary_key=True)
+    member_id: Mapped[MemberId] = mapped_column(index=True)
+    credits: Mapped[int]
+
+
+class Label(Base):
+    """A labelled action that is not to be repeated for a time."""
+
+    __tablename__ = "labels"
+    __table_args__ = (UniqueConstraint("member_id", "kind", "text"),)
+
+    id: Mapped[Id]
+    member_id: Mapped[MemberId]
+    kind: Mapped[str]
+    """`add` or `deduct`."""
+    text: Mapped[str]
+    credits: Mapped[int]
+    paid_at: Mapped[datetime]
+    until: Mapped[datetime | None] = mapped_column(index=True)
+    session_id: Mapped[int | None] = mapped_column(
+        ForeignKey("sessions.id", ondelete="CASCADE"), index=True
+    )

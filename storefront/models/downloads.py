@@ -2,7 +2,7 @@
 
 from datetime import datetime
 
-from sqlalchemy import ForeignKey, Index, UniqueConstraint
+from sqlalchemy import CheckConstraint, ForeignKey, Index, UniqueConstraint, false
 from sqlalchemy.orm import Mapped, mapped_column, relationship
 
 from storefront.models.base import NEVER_REUSE_IDS, Base, Blank, Cached, Created, Id, MemberId
@@ -17,6 +17,15 @@ class Location(Cached, Base):
     id: Mapped[Id]
     name: Mapped[str] = mapped_column(unique=True)
     path: Mapped[str]
+    """A folder, or the prefix of the keys in a bucket."""
+    nginx_prefix: Mapped[str | None]
+
+    bucket: Mapped[str | None]
+    endpoint: Mapped[str | None]
+    region: Mapped[str | None]
+    access_key: Mapped[str | None]
+    secret_key: Mapped[str | None]
+    """Encrypted."""
 
 
 class File(Cached, Base):
@@ -31,8 +40,25 @@ class File(Cached, Base):
     title: Mapped[str]
     description: Mapped[Blank]
     published: Mapped[bool] = mapped_column(default=True)
+    level_ids: Mapped[list[int] | None]
+    group_ids: Mapped[list[int] | None]
+    """With either list, only for a member who has one of its levels or groups."""
+    inline: Mapped[bool] = mapped_column(default=False, server_default=false())
 
     location: Mapped[Location] = relationship(lazy="joined", innerjoin=True)
+
+
+class DownloadRule(Cached, Base):
+    __tablename__ = "download_rules"
+    __table_args__ = (
+        CheckConstraint("group_id IS NOT NULL OR location_id IS NOT NULL", name="names_something"),
+        NEVER_REUSE_IDS,
+    )
+
+    id: Mapped[Id]
+    group_id: Mapped[int | None] = mapped_column(ForeignKey("groups.id"))
+    location_id: Mapped[int | None] = mapped_column(ForeignKey("locations.id"))
+    credits: Mapped[int]
 
 
 class FilePass(Base):

@@ -1,5 +1,7 @@
 """What is for sale. Every kind of product shares one table, and so one checkout."""
 
+from typing import Any
+
 from sqlalchemy import CheckConstraint
 from sqlalchemy.orm import Mapped, mapped_column
 
@@ -41,3 +43,10 @@ class Level(Product):
     length: Mapped[Duration] = mapped_column(nullable=True)
     trial_days: Mapped[int] = mapped_column(nullable=True, default=0)
     reminder_days: Mapped[list[int]] = mapped_column(nullable=True, default=list)
+
+    group_ids: Mapped[list[int] | None]
+    """Joined while the level is held."""
+    leave_group_ids: Mapped[list[int] | None]
+    """Left when it no longer is. None: the same."""
+    credit_rule: Mapped[dict[str, Any] | None]
+    """The catalogue's `credits` table, if it gives any."""

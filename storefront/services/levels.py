@@ -15,7 +15,7 @@ from storefront.models.orders import CHARGEBACK, CREDITS, Order
 from storefront.models.products import Level
 from storefront.models.subscriptions import Subscription
 from storefront.rules.periods import Duration
-from storefront.services import flags, formats, subscriptions
+from storefront.services import flags, formats, groups, level_credits, subscriptions
 from storefront.services.products import ProductKind
 from storefront.services.settings import General
 
@@ -42,7 +42,14 @@ class LevelKind(ProductKind):
             "trial_days": product.trial_days,
             "list_price": product.price,
             "list_credits": product.credit_price,
+            "level_credits": product.credit_rule,
         }
+
+    def gives_credits(self, product: Level) -> bool:
+        joined = (
+            group for group in groups.every().values() if group.id in (product.group_ids or ())
+        )
+        return level_credits.gives_any(product) or any(group.gives_credits for group in joined)
 
     def check(self, product: Level, member: Member) -> None:
         if any(period.ends is None for period in subscriptions.of(member.id, product.id)):
@@ -69,6 +76,7 @@ class LevelKind(ProductKind):
             if other.level_id in (order.product_id, order.replaces_level_id):
                 subscriptions.stop_renewing(other)
         session.add(period)
+        level_credits.earn(order, period)
         subscriptions.settle(order.member_id, order.product_id)
 
     def revoke(self, order: Order) -> None:

@@ -3,12 +3,18 @@
 from collections.abc import Mapping
 from typing import Annotated, Any
 
-from pydantic import Field
+from pydantic import Field, StrictInt
+from sqlalchemy import select
 
+from storefront.db import session
+from storefront.errors import Conflict, Refused
+from storefront.models.downloads import File
 from storefront.models.products import Level
-from storefront.services import subscriptions
+from storefront.services import group_credits, groups, subscriptions
+from storefront.services.catalog.groups import GroupNames
 from storefront.services.catalog.products import ProductBasics, ProductShelf, ProductTexts
-from storefront.services.fields import Count, Days, Length
+from storefront.services.catalog.shelf import SHELVES
+from storefront.services.fields import Count, Days, Flag, Length, Schema
 
 
 class _LevelTerms(ProductBasics):
@@ -22,13 +28,94 @@ class _LevelTerms(ProductBasics):
     )
 
 
-class LevelEntry(ProductTexts, _LevelTerms):
+class LevelCredits(Schema):
+    on_subscribe: Count = Field(
+        0, title="Credits on first subscribing", description="A free trial counts."
+    )
+    from_payment: Annotated[StrictInt, Field(ge=1, le=3)] = Field(
+        1, title="Credits begin with payment number", description="1, 2 or 3."
+    )
+    first: Count = Field(0, title="Credits with that payment")
+    thereafter: Count = Field(0, title="Credits with each later payment")
+    rollover: Flag = Field(
+        False,
+        title="Unused credits roll over",
+        description="Off: what is left of this level's credits is lost when the next ones arrive.",
+    )
+
+
+class _LevelBenefits(Schema):
+    credits: LevelCredits = Field(default_factory=LevelCredits.model_construct)
+    groups: GroupNames = Field([], title="Groups to join while it is held")
+    leave_groups: GroupNames = Field(
+        [], title="Groups to leave when it ends", description="None ticked: the same groups."
+    )
+    keep_groups: Flag = Field(False, title="Leave no group when it ends")
+
+
+class LevelEntry(ProductTexts, _LevelBenefits, _LevelTerms):
     pass
+
+
+def _group_ids(names: list[str]) -> list[int]:
+    """Groups that are missing are made."""
+    shelf = SHELVES["groups"]
+    found = (shelf.find({"name": name}) or shelf.save({"name": name}) for name in names)
+    return list(dict.fromkeys(group.id for group in found))
 
 
 class Levels(ProductShelf):
     name, model, entry = "levels", Level, LevelEntry
 
+    def save(self, data: Mapping[str, Any], row: Any = None) -> Any:
+        if "leave_groups" in data:
+            # A form cannot tell an empty list from none, but a file's empty list means it.
+            data = {"keep_groups": data["leave_groups"] == [], **data}
+        return super().save(data, row)
+
+    def check(self, entry: LevelEntry, row: Level | None) -> None:
+        super().check(entry, row)
+        if entry.keep_groups and entry.leave_groups:
+            raise Refused("Name groups to leave, or leave none, but not both.", "keep_groups")
+        _group_ids([*entry.groups, *entry.leave_groups])
+
+    def read(self, row: Level, name: str) -> Any:
+        match name:
+            case "credits":
+                return LevelCredits.model_construct(**row.credit_rule or {})
+            case "groups":
+                return groups.names(row.group_ids)
+            case "leave_groups":
+                return groups.names(row.leave_group_ids)
+            case "keep_groups":
+                return row.leave_group_ids == []
+        return super().read(row, name)
+
+    def write(self, row: Level, name: str, value: Any) -> None:
+        match name:
+            case "credits":
+                row.credit_rule = value.model_dump() if value != LevelCredits() else None
+            case "groups":
+                row.group_ids = _group_ids(value)
+            case "leave_groups":
+                row.leave_group_ids = _group_ids(value) or None
+            case "keep_groups":
+                row.leave_group_ids = [] if value else row.leave_group_ids
+            case _:
+                super().write(row, name, value)
+
     def saved(self, row: Level, before: Mapping[str, Any]) -> None:
-        if before and before["reminder_days"] != row.reminder_days:
+        if not before:
+            return
+        if before["reminder_days"] != row.reminder_days:
             subscriptions.reschedule_reminders(row)
+        if any(before[k] != self.read(row, k) for k in ("groups", "leave_groups", "keep_groups")):
+            for group_id in row.group_ids or ():
+                group_credits.review(group_id)
+
+    def delete(self, row: Level) -> None:
+        # Dropping the limit along with the level would open the file to everyone.
+        for title, level_ids in session.execute(select(File.title, File.level_ids)):
+            if row.id in (level_ids or ()):
+                raise Conflict(f"The file “{title}” is limited to this level. Change that first.")
+        super().delete(row)
