@@ -10,11 +10,19 @@ import nh3
 from markdown_it import MarkdownIt
 
 _MARKDOWN = MarkdownIt("commonmark", {"breaks": True}).enable(["table", "strikethrough"])
+_PAID_LINK = {"unlock", "appendable", "price", "duration"}
+_ATTRIBUTES = nh3.ALLOWED_ATTRIBUTES | {
+    "a": {*nh3.ALLOWED_ATTRIBUTES["a"], *_PAID_LINK, *(f"data-{name}" for name in _PAID_LINK)}
+}
+
+
+def _clean(markup: str) -> str:
+    return nh3.clean(markup, attributes=_ATTRIBUTES, link_rel="noopener")
 
 
 @lru_cache(maxsize=512)
 def to_html(source: str) -> str:
-    return nh3.clean(_MARKDOWN.render(source), link_rel="noopener")
+    return _clean(_MARKDOWN.render(source))
 
 
 def to_text(source: str) -> str:
@@ -25,8 +33,9 @@ def to_text(source: str) -> str:
 class Literals:
     """Stands a placeholder in for each value, so that no value is read as markup."""
 
-    def __init__(self) -> None:
-        self._mark = "v" + secrets.token_hex(8)
+    def __init__(self, mark: str = "") -> None:
+        """With the same secret `mark` each time, the Markdown is the same and so can be cached."""
+        self._mark = mark or "v" + secrets.token_hex(8)
         self._values: list[str] = []
 
     def hold(self, value: object) -> str:
@@ -39,7 +48,7 @@ class Literals:
     def in_html(self, markup: str) -> str:
         restored = self._restore(markup, lambda value: html.escape(value).replace("\n", "<br>"))
         # A value may have landed in an href, where escaping alone does not make it harmless.
-        return nh3.clean(restored, link_rel="noopener")
+        return _clean(restored)
 
     def _restore(self, text: str, spell: Callable[[str], str]) -> str:
         return re.sub(rf"{self._mark}n(\d+)x", lambda m: spell(self._values[int(m[1])]), text)
