@@ -1,0 +1,128 @@
+<?php
+// Checks a licence token. It needs PHP 7.4 and nothing of WordPress.
+// Change the namespace to your own, or two products on one site will clash.
+
+namespace ExamplePlugin;
+
+class LicenceClient
+{
+    private const ASK_EVERY = 12 * 3600;
+    private const RETRY_AFTER = 15 * 60;
+
+    private string $relayUrl;
+    private int $productId;
+    private string $publicKey;
+    private string $domain;
+    /** Where the last answers are kept: a file's path, or a subclass's own key. */
+    protected string $memory;
+
+    public function __construct(string $relayUrl, int $productId, string $publicKey, string $domain, string $memory)
+    {
+        $this->relayUrl = $relayUrl;
+        $this->productId = $productId;
+        $this->publicKey = $publicKey;
+        $this->domain = $domain;
+        $this->memory = $memory;
+    }
+
+    /** Gives `response`, and `err_code` if that is false. $fresh asks even if it is not yet time. */
+    public function check(string $token, bool $fresh = false): array
+    {
+        $token = trim($token);
+        if ($token === '') {
+            return self::no('token_not_found');
+        }
+        if (self::isOffline($token)) {
+            return $this->checkOffline($token);
+        }
+        $key = hash('sha256', "$this->productId $this->domain $token");
+        $known = $this->recall();
+        [$answer, $askAt] = $known[$key] ?? [self::no('unreachable'), 0];
+        if ($fresh || $this->now() >= $askAt) {
+            $said = $this->ask('validate', $token);
+            $answer = $said ?? $answer;
+            unset($known[$key]);
+            $known[$key] = [$answer, $this->now() + (empty($said['response']) ? self::RETRY_AFTER : self::ASK_EVERY)];
+            $this->remember(array_slice($known, -10));
+        }
+        $ended = isset($answer['token_exp']) && $this->now() >= strtotime("$answer[token_exp] UTC");
+        return $ended ? self::no('token_expired') : $answer;
+    }
+
+    /** The newest release's `version`, `notes_html` and `download_url`, if the token gets updates. */
+    public function update(string $token): ?array
+    {
+        $answer = $token === '' || self::isOffline($token) ? null : $this->ask('update', $token);
+        return empty($answer['response']) ? null : $answer;
+    }
+
+    /** Null unless the shop said yes or no. */
+    private function ask(string $action, string $token): ?array
+    {
+        $fields = ['action' => $action, 'product_id' => $this->productId, 'domain' => $this->domain, 'token' => $token];
+        $answer = json_decode($this->post($this->relayUrl, $fields), true);
+        return is_bool($answer['response'] ?? null) ? $answer : null;
+    }
+
+    private function checkOffline(string $token): array
+    {
+        [, $payload, $signature] = explode('.', $token, 3) + ['', '', ''];
+        $signature = base64_decode(strtr($signature, '-_', '+/'));
+        if (strlen($signature) !== 64
+            || !sodium_crypto_sign_verify_detached($signature, "offline.$payload", base64_decode($this->publicKey))) {
+            return self::no('token_not_found');
+        }
+        $claims = json_decode(base64_decode(strtr($payload, '-_', '+/')), true);
+        if ($claims['product_id'] !== $this->productId) {
+            return self::no('product_not_matching');
+        }
+        preg_match('~^(?:[a-z]*:?//)?(\[[^]]*]|[^/:?#]*)~i', $this->domain, $parts);
+        $host = rtrim(function_exists('mb_strtolower') ? mb_strtolower($parts[1]) : strtolower($parts[1]), '.');
+        if (!array_intersect([$host, preg_replace('/^www\./', '', $host)], [...$claims['domains'], 'localhost'])) {
+            return self::no('domain_not_matching');
+        }
+        return ['response' => true, 'token_subj' => 'offline'];
+    }
+
+    private static function isOffline(string $token): bool
+    {
+        return strpos($token, 'offline.') === 0;
+    }
+
+    private static function no(string $code): array
+    {
+        return ['response' => false, 'err_code' => $code];
+    }
+
+    protected function now(): int
+    {
+        return time();
+    }
+
+    protected function post(string $url, array $fields): string
+    {
+        $call = curl_init($url);
+        curl_setopt_array($call, [
+            CURLOPT_POSTFIELDS => http_build_query($fields, '', '&'),
+            CURLOPT_RETURNTRANSFER => true,
+            CURLOPT_FAILONERROR => true,
+            CURLOPT_TIMEOUT => 10,
+        ]);
+        return (string) curl_exec($call);
+    }
+
+    protected function recall(): array
+    {
+        $known = is_file($this->memory) ? json_decode(file_get_contents($this->memory), true) : null;
+        return is_array($known) ? $known : [];
+    }
+
+    protected function remember(array $known): void
+    {
+        // Written whole and then moved, so that a crash cannot cost the last good answer.
+        $draft = $this->memory . '.' . bin2hex(random_bytes(6));
+        if (file_put_contents($draft, json_encode($known))) {
+            rename($draft, $this->memory);
+        }
+    }
+}

@@ -1,0 +1,150 @@
+<?php
+// A settings page for the licence token, and updates through WordPress's own screens.
+
+namespace ExamplePlugin;
+
+require_once __DIR__ . '/LicenceClient.php';
+
+class WordPressLicence extends LicenceClient
+{
+    private const REASONS = [
+        'token_not_found' => 'This token is not known. Copy it again from your account.',
+        'product_not_matching' => 'This token is for another product.',
+        'domain_not_matching' => 'This token belongs to another domain.',
+        'token_expired' => 'This token has ended.',
+        'unreachable' => 'The licence server did not answer. Please try again later.',
+    ];
+
+    private string $plugin;
+    private string $slug;
+    private string $name;
+    private string $version;
+
+    public function __construct(string $pluginFile, string $relayUrl, int $productId, string $publicKey)
+    {
+        $this->plugin = plugin_basename($pluginFile);
+        $this->slug = dirname($this->plugin);
+        [$this->name, $this->version] = get_file_data($pluginFile, ['Plugin Name', 'Version']);
+        parent::__construct($relayUrl, $productId, $publicKey, get_option('home'), "{$this->slug}_licence_answers");
+
+        add_action('admin_menu', fn () => add_options_page(
+            "$this->name licence", "$this->name licence", 'manage_options', "$this->slug-licence", [$this, 'page']
+        ));
+        add_filter('site_transient_update_plugins', [$this, 'offerUpdate']);
+        add_filter('plugins_api', [$this, 'details'], 10, 3);
+        add_filter('upgrader_package_options', [$this, 'freshLink']);
+    }
+
+    public function unlocked(): bool
+    {
+        return $this->check($this->token())['response'];
+    }
+
+    public function page(): void
+    {
+        echo '<div class="wrap"><h1>', esc_html("$this->name licence"), '</h1>';
+        $typed = $this->token();
+        if (is_string($_POST['token'] ?? null)) {
+            check_admin_referer("$this->slug-licence");
+            $typed = sanitize_text_field(wp_unslash($_POST['token']));
+            $answer = $this->check($typed, true);
+            // A mistyped token must not replace one that works.
+            if ($answer['response'] || $typed === '') {
+                update_option("{$this->slug}_licence_token", $typed);
+                delete_site_transient("{$this->slug}_release");
+            } else {
+                echo '<div class="notice notice-error"><p>', esc_html(self::reason($answer)), '</p></div>';
+            }
+        }
+        echo '<p id="licence-status"><strong>', esc_html($this->status()), '</strong></p><form method="post">';
+        wp_nonce_field("$this->slug-licence");
+        echo '<p><label for="token">Licence token</label><br>',
+            '<input class="large-text code" id="token" name="token" value="', esc_attr($typed), '"></p>';
+        submit_button('Check and save');
+        echo '</form></div>';
+    }
+
+    public function offerUpdate($updates)
+    {
+        $release = is_object($updates) ? $this->release() : [];
+        if ($release && version_compare($release['version'], $this->version, '>')) {
+            $updates->response[$this->plugin] = (object) [
+                'slug' => $this->slug,
+                'plugin' => $this->plugin,
+                'new_version' => $release['version'],
+                'url' => $release['page_url'],
+                'package' => $release['download_url'],
+            ];
+        }
+        return $updates;
+    }
+
+    public function details($result, $action, $asked)
+    {
+        if ($action !== 'plugin_information' || ($asked->slug ?? '') !== $this->slug || !$release = $this->release()) {
+            return $result;
+        }
+        return (object) [
+            'name' => $this->name,
+            'slug' => $this->slug,
+            'version' => $release['version'],
+            'external' => true,
+            'sections' => ['changelog' => $release['notes_html']],
+        ];
+    }
+
+    /** A link lasts for minutes, and WordPress may have shown the update hours ago. */
+    public function freshLink(array $options): array
+    {
+        if (($options['hook_extra']['plugin'] ?? '') === $this->plugin) {
+            $options['package'] = $this->update($this->token())['download_url'] ?? '';
+        }
+        return $options;
+    }
+
+    private function release(): array
+    {
+        $release = get_site_transient("{$this->slug}_release");
+        if ($release === false) {
+            $release = $this->update($this->token()) ?? [];
+            set_site_transient("{$this->slug}_release", $release, 6 * HOUR_IN_SECONDS);
+        }
+        return $release;
+    }
+
+    private function status(): string
+    {
+        $answer = $this->check($this->token());
+        if (!$answer['response']) {
+            return 'Locked. ' . ($this->token() === '' ? 'Enter the token from your account.' : self::reason($answer));
+        }
+        $until = isset($answer['token_exp']) ? " until $answer[token_exp] GMT" : '';
+        return "Unlocked with your $answer[token_subj] token$until.";
+    }
+
+    private static function reason(array $answer): string
+    {
+        return self::REASONS[$answer['err_code']] ?? $answer['err_code'];
+    }
+
+    private function token(): string
+    {
+        return get_option("{$this->slug}_licence_token", '');
+    }
+
+    protected function post(string $url, array $fields): string
+    {
+        $response = wp_remote_post($url, ['body' => $fields, 'timeout' => 10]);
+        return wp_remote_retrieve_response_code($response) === 200 ? wp_remote_retrieve_body($response) : '';
+    }
+
+    protected function recall(): array
+    {
+        return get_option($this->memory, []);
+    }
+
+    protected function remember(array $known): void
+    {
+        update_option($this->memory, $known);
+    }
+}

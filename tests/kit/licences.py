@@ -1,0 +1,87 @@
+"""A buyer of software, and the calls that her sites and the seller's servers make."""
+
+import threading
+from contextlib import contextmanager
+
+from werkzeug.serving import make_server
+
+GALLERY = {
+    "slug": "gallery",
+    "title": "Gallery",
+    "product_id": 4711,
+    "price": "59.00",
+    "section": "Plugins",
+    "support": "1 year",
+    "trials": True,
+}
+SLIDER = {"slug": "slider", "title": "Slider", "product_id": 99, "price": "9.00"}
+
+
+def bridge(shop, action, **params):
+    return shop.guest().post("/bridge.php", data={"api_key": shop.key, "action": action} | params)
+
+
+def claim(token, domain="example.com", **more):
+    return {"product_id": 4711, "domain": domain, "token": token} | more
+
+
+def verdict(shop, token, domain="example.com", **more):
+    """The kind of a valid token, or the reason why it is not valid."""
+    answer = bridge(shop, "validate_domain_token", **claim(token, domain, **more)).json()
+    return answer["token_subj" if answer["response"] else "err_code"]
+
+
+def publish(shop, version, **more):
+    name = f"gallery-{version}.zip"
+    (shop.folder / "files" / name).write_text(f"code of {version}")
+    shop.load(releases=[{"software": "gallery", "version": version, "file": name} | more])
+
+
+def public_key(shop):
+    return shop.admin().open("/admin/settings/licences").soup.select_one("#public-key code").text
+
+
+class Buyer:
+    def __init__(self, shop, name):
+        self.shop, self.email = shop, shop.join(name)
+        self.browser = shop.signed_in(self.email)
+
+    def buy(self, slug="gallery"):
+        self.browser.buy(slug)
+        return self
+
+    @property
+    def licences(self):
+        return self.shop.member(self.email)["licences"]
+
+    def token(self, kind="production"):
+        return self.licences[0]["tokens"][kind]
+
+    @property
+    def page(self):
+        """Signed in afresh, since tests move the clock past the end of a session."""
+        page = self.browser.open("/account/licences")
+        if page.path == "/login":
+            self.browser = self.shop.signed_in(self.email)
+            page = self.browser.open("/account/licences")
+        return page
+
+    def enter_domain(self, domain):
+        return self.page.click(" domain").press("Save domain", domain=domain)
+
+    def offline_token(self):
+        self.page.click("Get an offline token").press("Issue the token")
+        return self.token("offline")
+
+
+@contextmanager
+def on_loopback(app):
+    """The URL of a WSGI app served by a thread, which therefore shares the test's clock."""
+    server = make_server("127.0.0.1", 0, app, threaded=True)
+    thread = threading.Thread(target=server.serve_forever, args=(0.01,))
+    thread.start()
+    try:
+        yield f"http://127.0.0.1:{server.server_port}"
+    finally:
+        server.shutdown()
+        thread.join()
