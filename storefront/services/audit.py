@@ -1,6 +1,7 @@
 """The record of who changed what."""
 
 from collections.abc import Collection, Mapping
+from itertools import takewhile
 from typing import Any
 
 from storefront.db import session, writing
@@ -8,6 +9,7 @@ from storefront.models.audit import AuditEntry
 from storefront.models.members import Member
 
 HIDDEN = "(hidden)"
+EXCERPT = 300
 
 
 def record(
@@ -36,11 +38,22 @@ def differences(
 ) -> dict[str, list[str]]:
     """Each changed key with its old and new value, except that secrets only show as changed."""
 
-    def shown(key: str, value: object) -> str:
-        return HIDDEN if key in secrets else "" if value is None else str(value)[:300]
-
     return {
-        key: [shown(key, before.get(key)), shown(key, value)]
+        key: [HIDDEN, HIDDEN] if key in secrets else _excerpts(before.get(key), value)
         for key, value in after.items()
         if value != before.get(key) and (value or before.get(key))
     }
+
+
+def _spelled(value: object) -> str:
+    if isinstance(value, list):
+        return ", ".join(map(str, value))
+    return "" if value is None else str(value)
+
+
+def _excerpts(old: object, new: object) -> list[str]:
+    """Long texts are cut to where they begin to differ, or both would look the same."""
+    texts = [_spelled(old), _spelled(new)]
+    alike = sum(1 for _ in takewhile(bool, map(str.__eq__, *texts)))
+    start = max(alike - 30, 0) if max(map(len, texts)) > EXCERPT else 0
+    return [("…" if start else "") + text[start : start + EXCERPT] for text in texts]

@@ -29,6 +29,7 @@ def _state(mail: Mail) -> Badge:
 
 
 def _subject(mail: Mail) -> str:
+    """A mail has a subject only once it is sent."""
     return mail.subject or (MAILS[mail.key].when if mail.key in MAILS else mail.key)
 
 

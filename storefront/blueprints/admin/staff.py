@@ -127,6 +127,7 @@ def _role_form(role: Role | None) -> ResponseReturnValue:
         back=url_for(".staff"),
         action="Edited role" if role else "Added role",
         subject=lambda values: values["name"],
+        template="admin/role.html",
         read_only=fixed,
         intro=fixed and "This role always has every permission.",
         delete=role and not fixed and url_for(".role_delete", role_id=role.id),

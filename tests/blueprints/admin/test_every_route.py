@@ -8,8 +8,13 @@ from storefront.models.members import PERMISSIONS
 from tests.kit.staff import give_role
 
 SAFE = {"GET", "HEAD", "OPTIONS"}
-# Called by programs, which show a key or a signature and have no cookie to be ridden on.
-WITHOUT_CSRF = {"api", "webhooks"}
+# The blueprints and endpoints that take a POST without a token. None of them acts on the cookie.
+WITHOUT_CSRF = {
+    "api": "Programs call it with a key.",
+    "bridge": "The seller's other sites call it with a key.",
+    "webhooks": "Gateways sign their reports.",
+    "orders.come_back": "Gateways post the buyer back; it only asks the gateway and redirects.",
+}
 
 
 def _example(converter):
@@ -35,7 +40,7 @@ def admin_routes(shop):
         for endpoint, method, path in routes(shop)
         if path.startswith("/admin") or endpoint.startswith("admin.")
     ]
-    assert len(found) > 40
+    assert len(found) > 100
     return found
 
 
@@ -94,13 +99,20 @@ def test_every_admin_route_opens_with_its_permission_and_no_other(
     assert reached == [endpoint for endpoint, _, _ in needing]
 
 
+def test_every_admin_page_opens_in_an_empty_shop(shop):
+    admin = shop.admin()
+    for endpoint, method, path in admin_routes(shop):
+        if method == "GET":
+            assert admin.open(path).status in (200, 404), endpoint
+
+
 def test_every_post_needs_its_csrf_token(shop, reached):
     admin = shop.admin()
     own, foreign = (each.open("/login").value("csrf_token") for each in (admin, shop.guest()))
     posts = [each for each in routes(shop) if each[1] not in SAFE]
     for _, method, path in posts:
         admin.request(method, path)
-    assert {endpoint.partition(".")[0] for endpoint in reached} == WITHOUT_CSRF
+    assert [e for e in reached if not WITHOUT_CSRF.keys() & {e, e.partition(".")[0]}] == []
 
     guarded = [each for each in posts if each[0] not in (*reached, "auth.login")]
     reached.clear()

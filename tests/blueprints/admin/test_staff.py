@@ -5,7 +5,8 @@ import pytest
 from storefront.db import writing
 from storefront.errors import Forbidden, Refused
 from storefront.models.members import PERMISSIONS
-from storefront.services import members, staff
+from storefront.services import accounts, audit, members, staff
+from tests.blueprints.admin.test_lists import queries
 from tests.blueprints.test_two_step import enrol
 from tests.kit.browser import PASSWORD
 from tests.kit.servers import together
@@ -143,3 +144,20 @@ def test_the_payment_settings_preview_the_credit_prices(shop):
     assert ("could not in credits mode: 1" in page, "Ten credits" in page) == (True, False)
     page.press("Save", payment_mode="credits")
     assert "3 credits" in shop.guest().open("/")
+
+
+def test_the_log_and_the_outbox_make_no_query_for_each_row(shop):
+    def grow(names):
+        with shop.inside(), writing():
+            for name in names:
+                member = members.create(f"{name}@example.com")
+                audit.record(member, "Did something", member_id=member.id)
+                accounts.RESET.send(member, url="")
+        paths = (
+            f"/admin/{n}{rest}" for n in ("activity", "outbox") for rest in ("", "?format=csv")
+        )
+        # The first request fills the worker's copy of the settings.
+        return [admin.get(path) and queries(shop, admin, path) for path in paths]
+
+    admin = shop.admin()
+    assert grow("a") == grow("bcdefghijk")
