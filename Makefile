@@ -6,7 +6,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c c
 # The tests start many processes, each of which would otherwise compile the package again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test lint
+.PHONY: run test lint bench
 
 run: .venv/.run
 	$(BIN)/storefront demo --port $(PORT)
@@ -19,6 +19,11 @@ lint: .venv/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+
+bench: .venv/.dev
+	for name in speed scale large_download import_members kills simulation; do \
+		$(BIN)/python -m benchmarks.$$name || exit 1; \
+	done
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

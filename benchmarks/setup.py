@@ -1,6 +1,7 @@
 """The shop and the floor that the benchmarks measure."""
 
 import itertools
+import logging
 import sys
 import tempfile
 from contextlib import contextmanager
@@ -22,14 +23,20 @@ LEVELS = [
 
 
 @contextmanager
-def new_shop():
-    """Three levels, a package, a coupon and tax rules, on SQLite."""
+def empty_shop():
     with tempfile.TemporaryDirectory() as folder:
         environ = {"STOREFRONT_INSTANCE": folder}
         app = create_app(environ)
         with app.app_context():
             schema.upgrade()
-        shop = Shop(app, environ)
+        logging.disable(logging.INFO)
+        yield Shop(app, environ)
+
+
+@contextmanager
+def new_shop():
+    """Three levels, a package, a coupon and tax rules, on SQLite."""
+    with empty_shop() as shop:
         shop.load(
             settings={"gateways": ["test", "offline"], "redownload": "never"},
             levels=LEVELS,

@@ -55,4 +55,3 @@ def upgrade():
     with op.batch_alter_table("invoices", schema=None) as batch_op:
         batch_op.create_index(batch_op.f("ix_invoices_issued_at"), ["issued_at"], unique=False)
         batch_op.create_index(batch_op.f("ix_invoices_order_id"), ["order_id"], unique=False)
-

@@ -27,10 +27,15 @@ class Shop:
         self.app, self.environ = app, environ
         self.config = app.extensions["storefront.config"]
         self.folder, self.base_url = self.config.instance, self.config.base_url
-        self.transport = httpx.WSGITransport(app=app)
+        self.transport = httpx.WSGITransport(app=self._serve)
         self.check_books = True
         with self.inside():
             self.key = api_keys.create("tests")
+
+    def _serve(self, environ, start_response):
+        # WSGI wants the path's bytes as Latin-1, and httpx hands over decoded text.
+        environ["PATH_INFO"] = environ["PATH_INFO"].encode().decode("latin-1")
+        return self.app(environ, start_response)
 
     def inside(self):
         """For calling services. Leave it before making requests, which would share its session."""
