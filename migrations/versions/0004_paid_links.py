@@ -39,4 +39,3 @@ def upgrade():
         batch_op.add_column(sa.Column("markup_source", sa.Text(), nullable=True))
         batch_op.add_column(sa.Column("markup_terms", sa.Text(), nullable=True))
         batch_op.create_index(batch_op.f("ix_products_unlock"), ["unlock"], unique=True)
-

@@ -32,8 +32,8 @@ class CheckoutForm(forms.BillingForm):
     auto_renew = BooleanField(_l("Renew automatically"))
     skip_trial = BooleanField(_l("Skip the free trial and pay now"))
     replaces = forms.line(_l("Does this replace a level that you have?"), most=9)
-    shown = HiddenField(validators=[Length(max=80)])
-    submission = HiddenField(validators=[Length(16, 64)])
+    shown = HiddenField("", validators=[Length(max=80)])
+    submission = HiddenField("", validators=[Length(16, 64)])
 
 
 class GuestForm(CheckoutForm):

@@ -87,8 +87,10 @@ def kind_of(product: Product) -> ProductKind:
 
 
 def published(model: type[P]) -> list[P]:
-    query = select(model).filter_by(published=True).order_by(model.position, model.id)
-    return remember((published, model), lambda: detached(query))
+    def load() -> list[P]:
+        return detached(select(model).filter_by(published=True).order_by(model.position, model.id))
+
+    return remember((published, model), load)
 
 
 @cached

@@ -1,7 +1,7 @@
 """What templates may call. A template of the same name in the instance folder wins over ours."""
 
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -15,7 +15,7 @@ from markupsafe import Markup, escape
 from storefront.config import Config
 from storefront.rules.places import country_names
 from storefront.services import formats, gateways, products
-from storefront.services.cache import cached
+from storefront.services.cache import cached, remember
 from storefront.services.settings import Branding, General, ShopPages
 from storefront.web import slots, visitor
 from storefront.web.prose import prose
@@ -75,6 +75,11 @@ def with_query(**changes: object) -> str:
     return "?" + urlencode({key: value for key, value in query.items() if value not in (None, "")})
 
 
+def reuse(*key: Hashable, caller: Callable[[], Markup]) -> Markup:
+    """`{% call reuse(...) %}` draws its body once for each key, language and catalogue."""
+    return remember((reuse, *key, formats.language()), caller)
+
+
 def media_url(name: str) -> str:
     return f"{request.script_root}/media/{name}"
 
@@ -111,6 +116,7 @@ def init_app(app: Flask, config: Config) -> None:
         language=formats.language,
         media_url=media_url,
         menu=slots.menu,
+        reuse=reuse,
         shop=General.current,
         shop_pages=ShopPages.current,
         signed_in=visitor.member_or_none,
