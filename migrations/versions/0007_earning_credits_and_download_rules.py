@@ -121,4 +121,3 @@ def upgrade():
         batch_op.add_column(sa.Column("group_ids", sa.JSON(none_as_null=True), nullable=True))
         batch_op.add_column(sa.Column("leave_group_ids", sa.JSON(none_as_null=True), nullable=True))
         batch_op.add_column(sa.Column("credit_rule", sa.JSON(none_as_null=True), nullable=True))
-

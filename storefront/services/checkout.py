@@ -133,9 +133,11 @@ def _coupon(cart: Cart) -> tuple[Coupon | None, str | None]:
 def review(cart: Cart) -> Review:
     product, member = cart.product, cart.member
     is_level = isinstance(product, Level)
+    held = subscriptions.of(member.id) if member and is_level else []
+    if any(period.level_id == product.id and period.ends is None for period in held):
+        raise Conflict(_("You already have %(level)s for good.", level=product.title))
     if member:
         products.kind_of(product).check(product, member)
-    held = subscriptions.of(member.id) if member and is_level else []
     coupon, coupon_error = _coupon(cart)
     vies = vat.status(cart.billing)
     regular = quote = quotes.quote(

@@ -9,7 +9,6 @@ from sqlalchemy import Select, select
 
 from storefront.clock import now
 from storefront.db import session
-from storefront.errors import Conflict
 from storefront.models.members import Member
 from storefront.models.orders import CHARGEBACK, CREDITS, Order
 from storefront.models.products import Level
@@ -50,10 +49,6 @@ class LevelKind(ProductKind):
             group for group in groups.every().values() if group.id in (product.group_ids or ())
         )
         return level_credits.gives_any(product) or any(group.gives_credits for group in joined)
-
-    def check(self, product: Level, member: Member) -> None:
-        if any(period.ends is None for period in subscriptions.of(member.id, product.id)):
-            raise Conflict(_("You already have %(level)s for good.", level=product.title))
 
     def grant(self, order: Order) -> None:
         assert isinstance(order.product, Level)

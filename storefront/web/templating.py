@@ -1,7 +1,7 @@
 """What templates may call. A template of the same name in the instance folder wins over ours."""
 
 import hashlib
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -11,6 +11,7 @@ from flask import Flask, request
 from flask_babel import gettext
 from jinja2 import ChoiceLoader, FileSystemLoader
 from markupsafe import Markup, escape
+from wtforms import Field
 
 from storefront.config import Config
 from storefront.rules.places import country_names
@@ -80,6 +81,12 @@ def reuse(*key: Hashable, caller: Callable[[], Markup]) -> Markup:
     return remember((reuse, *key, formats.language()), caller)
 
 
+def blank_fields(fields: Sequence[Field]) -> tuple[str, ...]:
+    """Their names if none has a value or an error, or else nothing."""
+    used = any(field.data or field.errors for field in fields)
+    return () if used else tuple(field.name for field in fields)
+
+
 def media_url(name: str) -> str:
     return f"{request.script_root}/media/{name}"
 
@@ -109,13 +116,14 @@ def init_app(app: Flask, config: Config) -> None:
     environment.trim_blocks = environment.lstrip_blocks = True
     environment.globals.update(
         asset=asset,
+        blank_fields=blank_fields,
         branding=Branding.current,
         country_options=country_options,
         here=visitor.here,
         kind_of=products.kind_of,
         language=formats.language,
         media_url=media_url,
-        menu=slots.menu,
+        menu=lambda name: tuple(slots.menu(name)),
         reuse=reuse,
         shop=General.current,
         shop_pages=ShopPages.current,

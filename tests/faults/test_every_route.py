@@ -2,6 +2,7 @@
 
 import json
 import re
+from itertools import product
 from urllib.parse import quote
 
 import pytest
@@ -59,8 +60,14 @@ class Walk:
     def note_forms(self, page):
         for form in page.soup.select("form[method=post]"):
             url = page.url.join(form.get("action") or str(page.url))
-            data = {c["name"]: c.get("value", "") for c in form.select("[name]")}
-            self.forms.setdefault(self.key(url, "POST"), (url, data))
+            controls = form.select("[name]:not([name=csrf_token], [name=_version])")
+            names = {c["name"] for c in controls if c.get("type") != "checkbox"}
+            button = (
+                form.select("button")[-1]
+                if "checkout" not in url.path
+                else form.select_one("[value=pay]")
+            )
+            self.forms.setdefault(self.key(url, "POST"), (page, button, sorted(names)))
 
     def send(self, method, url, **options):
         try:
@@ -76,10 +83,14 @@ class Walk:
             names = {*QUERY, *(c["name"] for c in page.soup.select("form:not([method]) [name]"))}
             for bad in ("9" * 30, BAD[4], BAD[6]):
                 self.send("GET", page.url.copy_with(query=None), params=dict.fromkeys(names, bad))
-        for url, data in self.forms.values():
-            kept = {k: v for k, v in data.items() if k in ("csrf_token", "_version", "action")}
-            for bad in () if LEAVING.search(url.path) else BAD[1:]:
-                self.send("POST", url, data=dict.fromkeys(data, bad) | kept)
+        for page, button, names in self.forms.values():
+            url, data = page.submission(button)
+            if names and not LEAVING.search(url.path):
+                for bad in BAD:
+                    self.send("POST", url, data=data | dict.fromkeys(names, bad))
+                # One field at a time gets past the checks of the others.
+                for name, bad in product(names, (BAD[2], *BAD[4:7])):
+                    self.send("POST", url, data=data | {name: bad})
 
     def spoil_paths(self, admin):
         token = self.visitor.open("/login").value("csrf_token")
@@ -121,6 +132,7 @@ def spoil_the_api(walk, shop):
             walk.send(call.method, path, headers=headers, **asked)
 
 
+@pytest.mark.thorough
 def test_no_bad_input_gives_a_500_and_nobody_reads_anothers_things(sample):
     member = Walk(sample, signed_in(sample, story.MEMBER), ["/account", "/"])
     stranger = sample.signed_in(sample.join("stranger"))
@@ -141,5 +153,5 @@ def test_no_bad_input_gives_a_500_and_nobody_reads_anothers_things(sample):
     for walk in (guest, member, admin):
         walk.spoil_paths(admin=walk is admin)
         walk.spoil_forms_and_queries()
-    assert admin.visitor.get("/admin/").status_code == 200
     assert not sample.faults, "\n".join(f"{error}: {at}" for error, at in sample.faults.items())
+    assert admin.visitor.get("/admin/").status_code == 200

@@ -24,6 +24,7 @@ def own_shop(folder, **environ):
     return shop, engine
 
 
+@pytest.mark.thorough
 def test_a_killed_server_has_all_that_it_acknowledged(shop):
     purchases, downloads = kill_under_load(shop, kills=2)
     assert purchases >= downloads >= 2

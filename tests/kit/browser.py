@@ -50,6 +50,9 @@ class Page:
         named = [b for b in buttons if b.get("value") == button]
         pressed = next(iter(named or [b for b in buttons if button in b.get_text()]), None)
         assert pressed, f"no button “{button}” on {self!r}"
+        return self.submission(pressed, **typed)
+
+    def submission(self, pressed, /, **typed):
         form = pressed.find_parent("form")
         controls = form.select("input[name], select[name], textarea[name]")
         assert not typed.keys() - {c["name"] for c in controls}, f"no field of {typed} on {self!r}"

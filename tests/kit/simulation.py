@@ -115,12 +115,12 @@ class World:
             die() if self.dice.random() < 0.5 else current.info["afterwards"].insert(0, die)
 
     def buy(self):
-        member, slug = self.member(), self.dice.choice(("gold", "gold", "pack"))
+        member, slug = self.member(), self.dice.choice(("gold", "silver", "pack"))
         cart = checkout.Cart(
             products.for_sale(slug),
             member,
             coupon=self.dice.choice(("", "", "FEW")),
-            gateway=self.dice.choice((NAME, NAME, "credits")) if slug == "gold" else NAME,
+            gateway=self.dice.choice((NAME, NAME, "credits")) if slug != "pack" else NAME,
             auto_renew=self.dice.random() < 0.8,
         )
         shown, form = checkout.review(cart).fingerprint, str(self.dice.random())
@@ -159,7 +159,7 @@ class World:
             renewals.set_auto_renew(member, period.id, enabled=enabled, method_id=source)
 
     def wait(self):
-        self.time += timedelta(minutes=self.dice.choice((6, 30, 600, 1500)))
+        self.time += timedelta(minutes=self.dice.choice((6, 30, 900, 1500, 2500)))
         # A payment page lasts no longer than its order, unless a delayed payment is under way.
         for reference in list(self.bank.pages):
             old = self.time - orders.by_reference(reference).created_at >= orders.NEW_LAPSES_AFTER
@@ -190,9 +190,10 @@ class World:
         assert not problems, f"after {action.__name__}: {problems}"
 
     def open_shop(self):
+        terms = {"length": "2 days", "credit_price": 6, "reminder_days": [1]}
         self.shop.load(
             settings={"gateways": [NAME]},
-            levels=[GOLD | {"length": "3 days", "credit_price": 6, "reminder_days": [2]}],
+            levels=[GOLD | terms | {"slug": slug} for slug in ("gold", "silver")],
             packages=[PACK | {"valid": "5 days"}],
             coupons=[{"code": "FEW", "percent": "15", "limit": 3}],
             tax_rules=[{"rate": "19"}],
