@@ -44,7 +44,7 @@ class Story:
         with writing():
             # Months of receipts, each with its PDF, would keep the first visitor waiting.
             old = update(Mail).where(Mail.created_at < today - timedelta(days=1))
-            session.execute(old.values(due_at=None, sent_at=Mail.created_at, subject=Mail.key))
+            session.execute(old.values(due_at=None, sent_at=Mail.created_at, attempts=1))
 
 
 def load(name: str) -> None:

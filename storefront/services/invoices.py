@@ -59,7 +59,8 @@ def _invoice(order: Order) -> None:
             "vat_number": seller.vat_number,
             "note": seller.invoice_note,
         },
-        buyer=order.buyer,
+        # An invoice outlives a closed account, and has no need of the email address.
+        buyer={key: value for key, value in order.buyer.items() if key != "email"},
         reverse_charge=registered and abroad and order.tax == 0,
         language=order.member.language,
     )
