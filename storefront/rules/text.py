@@ -8,11 +8,14 @@ from collections.abc import Iterable, Iterator
 
 from email_validator import EmailNotValidError, validate_email
 
+from storefront.rules import code_pages
+
 _NOT_IN_A_LINE = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
 _NOT_IN_A_TEXT = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f\ud800-\udfff]")
 # A leading apostrophe is guarded too, so that taking one away always gives back the original.
 _FORMULA_START = re.compile(r"[\t\r\n']|\s*[=+\-@＝＋－＠]")
 _MARKS = (
+    (codecs.BOM_UTF8, "utf-8-sig"),
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -34,17 +37,24 @@ def fold_email(address: str) -> str:
     return checked.normalized.lower()
 
 
-def decode(data: bytes) -> str:
-    """Read a text file as editors save it: UTF-8, UTF-16, or Windows-1252 ("ANSI")."""
+def marked_encoding(start: bytes) -> str | None:
+    """The encoding that a file's first four bytes show, if they show one."""
     for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return data.decode(encoding)
-    if b"\x00" in data[:2]:
-        return data.decode("utf-16-be" if data[0] == 0 else "utf-16-le")
+        if start.startswith(mark):
+            return encoding
+    if b"\x00" in start[:2]:
+        return "utf-16-be" if start[0] == 0 else "utf-16-le"
+    return None
+
+
+def decode(data: bytes) -> str:
+    """Read a text file as editors save it: UTF-8, UTF-16, or a Windows code page ("ANSI")."""
+    if encoding := marked_encoding(data[:4]):
+        return data.decode(encoding).lstrip("\ufeff")
     try:
-        return data.decode("utf-8-sig")
+        return data.decode()
     except UnicodeDecodeError:
-        return data.decode("cp1252")
+        return data.decode(code_pages.guess(code_pages.foreign_words(data)[:2000]))
 
 
 def guard_cell(value: object) -> object:
@@ -52,6 +62,11 @@ def guard_cell(value: object) -> object:
     if isinstance(value, str) and _FORMULA_START.match(value):
         return "'" + value
     return value
+
+
+def unguard_cell(text: str) -> str:
+    """Undo `guard_cell`. The apostrophe of a name such as 't Hart stays."""
+    return text[1:] if text.startswith("'") and _FORMULA_START.match(text, 1) else text
 
 
 def csv_chunks(rows: Iterable[Iterable[object]]) -> Iterator[str]:

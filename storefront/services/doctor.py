@@ -13,6 +13,7 @@ from sqlalchemy.exc import DBAPIError
 from storefront.adapters import mail as post
 from storefront.adapters import postgresql
 from storefront.adapters.gateways.base import GATEWAYS
+from storefront.adapters.gateways.pretend import PretendGateway
 from storefront.clock import now
 from storefront.config import KEY_FILE, config
 from storefront.db import on_sqlite, release, session
@@ -131,7 +132,7 @@ def _gateways() -> Iterator[Finding]:
         if name not in GATEWAYS:
             mend = "Install its plugin, or switch it off in the payment settings."
             yield Finding(f"The gateway “{name}” is not installed.", mend)
-        elif not gateways.get(name).ready:
+        elif name != PretendGateway.name and not gateways.get(name).ready:
             mend = "Enter them in the admin, or switch it off."
             yield Finding(f"The gateway “{name}” lacks credentials, so it is not offered.", mend)
         elif not gateways.get(name).live:

@@ -1,5 +1,7 @@
 """Installations of their own, for commands that replace a database or a key."""
 
+import pytest
+
 from storefront import create_app
 from storefront.db import session
 from storefront.demo.story import buy
@@ -47,3 +49,18 @@ def contents(shop):
             name: sorted(map(repr, session.execute(table.select())))
             for name, table in metadata.tables.items()
         }
+
+
+@pytest.fixture
+def fresh(tmp_path_factory):
+    """Call it for an installation on which `init` has not run."""
+    made = []
+
+    def make(**variables):
+        variables = {"INSTANCE": tmp_path_factory.mktemp("site"), "SCHEDULER": "off"} | variables
+        made.append(Site({f"STOREFRONT_{name}": str(value) for name, value in variables.items()}))
+        return made[-1]
+
+    yield make
+    for site in made:
+        site.stop()

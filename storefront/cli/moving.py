@@ -1,0 +1,112 @@
+"""Moving members in and out."""
+
+import sys
+import time
+from pathlib import Path
+from typing import Any
+
+import click
+
+from storefront.cli.support import in_shop
+from storefront.rules.text import csv_chunks
+from storefront.services import audit
+from storefront.services.imports import ambra, exporting, running
+from storefront.services.imports.report import COUNTS, LEAVE_OUT, Options, Progress, Report
+
+
+def _pairs(_context: click.Context, _option: click.Parameter, given: Any) -> dict[str, str]:
+    if not all("=" in each for each in given):
+        raise click.BadParameter('Write it like --level "Gold (old)=gold".')
+    pairs = (each.rpartition("=") for each in given)
+    return {name: slug.strip() or LEAVE_OUT for name, _, slug in pairs}
+
+
+_DRY_RUN = click.option("--dry-run", is_flag=True, help="Check and count, but write nothing.")
+_LEVELS = click.option(
+    "--level",
+    "levels",
+    metavar="NAME=SLUG",
+    multiple=True,
+    callback=_pairs,
+    help="Which of our levels a name means. With no slug, it is left out.",
+)
+
+
+def _progress() -> Progress:
+    told = time.monotonic()
+
+    def show(stage: str, done: int, total: int) -> None:
+        nonlocal told
+        if time.monotonic() - told > 2:
+            told = time.monotonic()
+            click.echo(f"{stage}: {done:,}{f' of {total:,}' if total else ''} rows", err=True)
+
+    return show
+
+
+def _tell(report: Report, dry_run: bool) -> None:
+    click.echo(f"Read {report.rows:,} row{'s' * (report.rows != 1)}: {report.source}.")
+    for line in report.notes.lines(report.unit, 20):
+        click.echo(line)
+    if report.problems:
+        lines = "\n".join(report.problems.lines(report.unit))
+        raise click.ClickException(f"Nothing was imported.\n{lines}")
+    counts = {name: report.counts[name] for name in (*COUNTS, "coupons") if report.counts[name]}
+    click.echo("A dry run, so nothing was written. It would import:" if dry_run else "Imported:")
+    click.echo("\n".join(f"  {name}: {n:,}" for name, n in counts.items()) or "  nothing")
+    if not dry_run and set(counts) - {"members already here"}:
+        audit.record(None, "Imported members", report.source)
+
+
+@click.group("import")
+def import_commands() -> None:
+    """Bring members in from a sheet or another system."""
+
+
+@import_commands.command("members")
+@click.argument("file", type=click.Path(path_type=Path))
+@_DRY_RUN
+@click.option("--date-order", type=click.Choice(["dmy", "mdy"]), help="For dates like 03/04/2027.")
+@_LEVELS
+@click.option("--create-levels", is_flag=True, help="Make unknown levels, unpublished.")
+@click.option("--length", metavar="DURATION", help="The length of the levels that are made.")
+@click.option("--ends", metavar="DATE", help="The end for rows that give none, or “forever”.")
+@click.option("--encoding", help="Such as cp1250, if the detected one is wrong.")
+@in_shop
+def import_members(file: Path, dry_run: bool, **chosen: Any) -> None:
+    """Members, subscriptions, balances and licences from CSV or xlsx."""
+    options = Options(**chosen)
+    _tell(running.from_sheet(file, options, write=not dry_run, progress=_progress()), dry_run)
+
+
+@import_commands.command("ambra")
+@click.argument("database_url")
+@_DRY_RUN
+@_LEVELS
+@click.option("--prefix", help="The site's table prefix, if the database holds several.")
+@in_shop
+def import_ambra(
+    database_url: str, dry_run: bool, levels: dict[str, str], prefix: str | None
+) -> None:
+    """Levels, subscriptions, coupons and billing details from AMBRA Subscriptions."""
+    options = Options(levels=levels)
+    _tell(
+        ambra.run(database_url, prefix, options, write=not dry_run, progress=_progress()), dry_run
+    )
+
+
+@click.group()
+def export() -> None:
+    """Write the shop's data out."""
+
+
+@export.command("members")
+@in_shop
+def export_members() -> None:
+    """CSV on standard output, which `import members` reads back."""
+    for chunk in csv_chunks(exporting.rows()):
+        sys.stdout.buffer.write(chunk.encode())
+    sys.stdout.buffer.flush()
+
+
+COMMANDS = [import_commands, export]

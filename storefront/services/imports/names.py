@@ -1,0 +1,125 @@
+"""Which of the shop's products and groups a sheet's names mean, and making those that it lacks."""
+
+import csv
+import re
+import unicodedata
+from collections import defaultdict
+from collections.abc import Mapping
+from typing import Any
+
+from sqlalchemy import select
+
+from storefront.db import session, writing
+from storefront.errors import Refused
+from storefront.models.groups import Group
+from storefront.models.licences import Software
+from storefront.models.products import Level, Product
+from storefront.rules.periods import Duration
+from storefront.rules.sheet_values import fold
+from storefront.services import cache, groups
+from storefront.services.catalog.shelf import SHELVES
+from storefront.services.imports.report import LEAVE_OUT, Options, Report
+
+MOST_NEW = 200
+
+
+def split(cell: str) -> list[str]:
+    """A list in one cell. A name that has a comma is in quotes."""
+    names = next(csv.reader([cell[:10_000]], skipinitialspace=True))
+    return [name.strip() for name in names if name.strip()]
+
+
+class Names:
+    """Before `create`, a new level or group is a stand-in with a negative id."""
+
+    def __init__(self, options: Options, report: Report) -> None:
+        self._options, self._report = options, report
+        self._mapped = {fold(name): slug for name, slug in options.levels.items()}
+        self._new_levels: dict[str, tuple[Level, dict[str, Any]]] = {}
+        self._new_groups: dict[str, Group] = {}
+        self._load()
+        for slug in set(self._mapped.values()) - {LEAVE_OUT}:
+            if fold(slug) not in self._products:
+                raise Refused(f"There is no level “{slug[:80]}” to map to.")
+
+    def _load(self) -> None:
+        self._groups = {fold(group.name): group.id for group in groups.every().values()}
+        self._products: defaultdict[str, list[Product]] = defaultdict(list)
+        every = [p for p in cache.detached(select(Product)) if isinstance(p, Level | Software)]
+        for product in every:
+            self._products[fold(product.title)].append(product)
+            if isinstance(product, Software):
+                self._products[str(product.number)].append(product)
+        for product in every:
+            others = [p for p in self._products[product.slug] if p.kind != product.kind]
+            self._products[product.slug] = [product, *others]
+
+    def product(self, name: str, *kinds: type[Product]) -> Product | None:
+        """None for one that the seller leaves out. Raises ValueError."""
+        key = fold(name)
+        if (slug := self._mapped.get(key)) == LEAVE_OUT:
+            return None
+        found = [
+            p for p in self._products.get(fold(slug) if slug else key, ()) if isinstance(p, kinds)
+        ]
+        if len(found) == 1:
+            return found[0]
+        if Level not in kinds:
+            raise ValueError(f"There is no one software “{name[:80]}”. Add it, or give its slug.")
+        if not found and key in self._new_levels:
+            return self._new_levels[key][0]
+        if len(self._report.unknown_levels) < MOST_NEW:
+            self._report.unknown_levels.setdefault(key, name)
+        if found:
+            raise ValueError(f"Several levels are called “{name}”. Map it to one (--level).")
+        if not self._options.create_levels:
+            raise ValueError(
+                f"There is no level “{name[:80]}”. Map it to one (--level), "
+                "or have it made (--create-levels)."
+            )
+        entry = {"price": "0", "published": False, "length": self._options.length}
+        self._report.notes.add(f"New level “{name}”: unpublished, until you give it a price.")
+        return self.add_level(name, entry)
+
+    def knows(self, name: str) -> bool:
+        found = self._products.get(fold(name), ())
+        return fold(name) in self._mapped or any(isinstance(each, Level) for each in found)
+
+    def add_level(self, title: str, entry: Mapping[str, Any]) -> Level:
+        if len(self._new_levels) >= MOST_NEW:
+            raise ValueError(f"An import makes at most {MOST_NEW} levels.")
+        length = Duration.parse(entry["length"]) if entry["length"] else None
+        level = Level(id=-1 - len(self._new_levels), title=title, length=length)
+        self._new_levels[fold(title)] = level, {**entry, "length": entry["length"] or "1 year"}
+        return level
+
+    def group_ids(self, cell: str) -> list[int]:
+        names = [cell] if fold(cell) in self._groups else split(cell)
+        parts = ([name] if fold(name) in self._groups else re.split("[;|]", name) for name in names)
+        return [self._group_id(name.strip()) for part in parts for name in part if name.strip()]
+
+    def _group_id(self, name: str) -> int:
+        if (key := fold(name)) not in self._groups:
+            if len(self._new_groups) >= MOST_NEW or len(name) > 200:
+                raise ValueError(f"An import makes at most {MOST_NEW} groups, with short names.")
+            self._new_groups[key] = Group(name=name)
+            self._groups[key] = -len(self._new_groups)
+            self._report.notes.add(f"New group “{name}”.")
+        return self._groups[key]
+
+    def create(self) -> None:
+        with writing():
+            for group in self._new_groups.values():
+                SHELVES["groups"].save({"name": group.name})
+            for level, entry in self._new_levels.values():
+                SHELVES["levels"].save(entry | {"title": level.title, "slug": _slug(level.title)})
+        self._new_groups, self._new_levels = {}, {}
+        self._load()
+
+
+def _slug(title: str) -> str:
+    plain = unicodedata.normalize("NFKD", title.casefold()).encode("ascii", "ignore").decode()
+    stem = "-".join(re.findall("[a-z0-9]+", plain))[:70] or "level"
+    taken = set(session.scalars(select(Product.slug)))
+    tries = (stem, *(f"{stem}-{number}" for number in range(2, len(taken) + 3)))
+    return next(slug for slug in tries if slug not in taken)

@@ -1,0 +1,57 @@
+"""Databases of released versions open whole."""
+
+import json
+import lzma
+import sqlite3
+import zipfile
+from contextlib import closing
+from datetime import datetime
+
+import pytest
+import time_machine
+from alembic import command
+
+from storefront.demo.story import ADMIN, MEMBER, PASSWORD
+from storefront.services import keyring, schema
+from tests.cli.kit import fresh  # noqa: F401
+from tests.fixtures import freeze
+
+RESHAPED = set()
+"""Each `table.column` that a migration changes on purpose. Give that migration its own test."""
+
+
+@pytest.mark.parametrize("path", sorted(freeze.FOLDER.glob("*.sql.xz")), ids=lambda path: path.name)
+def test_a_frozen_shop_opens_whole(fresh, path):  # noqa: F811
+    sql = lzma.decompress(path.read_bytes()).decode()
+    frozen = json.loads(sql.partition("\n")[0].removeprefix("-- "))
+    site = fresh(SECRET_KEY=frozen["key"])
+    with closing(sqlite3.connect(site.folder / "shop.db")) as database:
+        database.executescript(sql)
+        site.run("init")
+        found = freeze.columns(database)
+    changed = {name for name, was in frozen["columns"].items() if found.get(name) != was}
+    assert changed <= RESHAPED
+
+    with time_machine.travel(datetime.fromisoformat(frozen["at"])):
+        shop = site.restarted()
+        with shop.inside():
+            assert freeze.standings() == frozen["members"]
+            assert keyring.unreadable() == set()
+        for address, page in ((MEMBER, "/account/transactions"), (ADMIN, "/admin/members")):
+            shown = shop.guest().sign_in(address, PASSWORD).visitor.open(page)
+            assert (shown.status, shown.path) == (200, page)
+    assert shop.problems() == []
+
+
+def test_an_upgrade_takes_a_backup_first(fresh):  # noqa: F811
+    site, previous = fresh(), schema.revisions()[1]
+    with site.app.app_context():
+        command.upgrade(schema.alembic_config(), previous)
+    assert site.app.test_client().get("/").status_code == 503
+    assert "The old one is saved" in site.run("init")
+    assert site.app.test_client().get("/").status_code == 200
+    site.run("init")
+    (archive,) = site.folder.glob("backups/*")
+    with zipfile.ZipFile(archive) as opened:
+        assert json.loads(opened.read("manifest.json"))["revision"] == previous
+    assert "The books are in order" in site.run("restore", archive)
