@@ -1,9 +1,11 @@
 """Files in a local folder, with no way out of it."""
 
 import os
+import shutil
+import tempfile
 from dataclasses import dataclass
 from pathlib import Path
-from typing import BinaryIO
+from typing import IO, BinaryIO
 
 from storefront.rules.text import is_clean
 
@@ -24,6 +26,8 @@ def clean_name(name: str) -> str:
     parts = [part for part in name.split("/") if part not in ("", ".")]
     if not parts or name.startswith("/") or ".." in parts or "\\" in name or not is_clean(name):
         raise BadName("A file name must be a path inside its location, such as guides/one.pdf.")
+    if len(name) > 500:
+        raise BadName("A file name has at most 500 characters.")
     return "/".join(parts)
 
 
@@ -54,3 +58,22 @@ class Folder:
         stream = path.open("rb")
         status = os.fstat(stream.fileno())
         return OpenFile(stream, status.st_size, status.st_mtime)
+
+    def probe(self) -> None:
+        """Raises OSError unless the folder can be read."""
+        os.scandir(self.root).close()
+
+    def put(self, name: str, stream: IO[bytes], *, replace: bool) -> None:
+        """The file appears whole or not at all, and transfers of the old one run to their end."""
+        path = self.path(name)
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(prefix=".upload-", dir=path.parent) as workspace:
+            draft = Path(workspace, "part")
+            with draft.open("wb") as file:
+                shutil.copyfileobj(stream, file)
+                file.flush()
+                os.fsync(file.fileno())
+            if replace:
+                draft.replace(path)
+            else:
+                os.link(draft, path)

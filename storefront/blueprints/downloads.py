@@ -1,119 +1,82 @@
 """Serving a signed link, and the member's list of files."""
 
-import mimetypes
-from collections.abc import Iterator
-from typing import BinaryIO
+from contextlib import ExitStack
 
-from flask import Blueprint, Response, redirect, render_template, request, session, url_for
+from flask import Blueprint, Response, make_response, redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
 from flask_login import login_required
-from werkzeug.exceptions import RequestedRangeNotSatisfiable
-from werkzeug.http import http_date
-from werkzeug.wsgi import wrap_file
 
 from storefront.adapters.folders import OpenFile
-from storefront.services import downloads, ledger
+from storefront.services import download_terms, downloads, earning, ledger, locations
+from storefront.services.download_terms import Downloads
 from storefront.services.formats import N_
-from storefront.web import responses, slots, visitor
+from storefront.web import responses, security, slots, top_up, transfers, visitor
 
 bp = Blueprint("downloads", __name__)
 slots.add_to_menu("account", slots.MenuItem(N_("Downloads"), "downloads.shelf", 30))
 
 PER_PAGE = 25
-_CHUNK = 64 * 1024
 
 
-def _is_prefetch() -> bool:
-    said = (
-        request.headers.get(name, "") for name in ("Sec-Purpose", "Purpose", "X-Purpose", "X-Moz")
-    )
-    return any(word in value.lower() for value in said for word in ("prefetch", "preview"))
-
-
-def _span(file: OpenFile, etag: str) -> tuple[int, int] | None:
-    """The one range asked for. Several ranges, or a file changed since, get the whole file."""
-    asked = request.range
-    unchanged = request.headers.get("If-Range", etag) in (etag, http_date(file.modified))
-    if asked is None or asked.units != "bytes" or len(asked.ranges) != 1 or not unchanged:
-        return None
-    start, stop = asked.ranges[0]
-    span = (
-        (max(0, file.size + start), file.size)
-        if start < 0
-        else (start, min(stop or file.size, file.size))
-    )
-    if span[0] >= span[1]:
-        raise RequestedRangeNotSatisfiable(file.size)
-    return span
-
-
-def _read(stream: BinaryIO, start: int, stop: int) -> Iterator[bytes]:
-    stream.seek(start)
-    while start < stop and (chunk := stream.read(min(_CHUNK, stop - start))):
-        start += len(chunk)
-        yield chunk
-
-
-def _response(file: OpenFile, name: str) -> Response:
-    etag = f'"{int(file.modified * 1000):x}-{file.size:x}"'
-    span = _span(file, etag)
-    start, stop = span or (0, file.size)
-    response = Response(
-        _read(file.stream, start, stop)
-        if span
-        else wrap_file(request.environ, file.stream, _CHUNK),
-        206 if span else 200,
-        content_type=mimetypes.guess_type(name)[0] or "application/octet-stream",
-        direct_passthrough=span is None,
-        headers={
-            "Accept-Ranges": "bytes",
-            "Content-Disposition": responses.disposition(name.rpartition("/")[2]),
-            "Content-Length": str(stop - start),
-            "Content-Security-Policy": "sandbox; default-src 'none'",
-            "ETag": etag,
-            "Last-Modified": http_date(file.modified),
-        },
-    )
-    if span:
-        response.headers["Content-Range"] = f"bytes {start}-{stop - 1}/{file.size}"
-    response.call_on_close(file.stream.close)
+@bp.route("/download/<token>", methods=["GET", "POST"])
+@login_required
+def download(token: str) -> ResponseReturnValue:
+    """A POST is the member's answer to the question that `confirm_downloads` asks."""
+    link = downloads.read_link(token, visitor.current_member().id)
+    if transfers.is_prefetch():
+        return transfers.refuse_prefetch()
+    file = downloads.open_file(link)
+    with ExitStack() as unless_sent:
+        if isinstance(file, OpenFile):
+            unless_sent.enter_context(file.stream)
+        try:
+            if request.method == "POST":
+                downloads.charge(link, resuming=False, agreed=request.form.get("credits", 0, int))
+                # A browser can resume only what it fetched with GET.
+                return redirect(url_for(".download", token=token), 303)
+            response = transfers.answer(link, file)
+            if request.method == "GET":
+                agreed = 0 if Downloads.current().confirm_downloads else None
+                downloads.charge(link, resuming="Range" in request.headers, agreed=agreed)
+        except ledger.NotEnoughCredits as short:
+            return top_up.send(short.needed - short.balance)
+        except downloads.NotAgreed as question:
+            return _ask(link, file.size, question)
+        unless_sent.pop_all()
     return response
 
 
-@bp.get("/download/<token>")
-@login_required
-def download(token: str) -> ResponseReturnValue:
-    link = downloads.read_link(token, visitor.current_member().id)
-    if _is_prefetch():
-        # Not a 2xx, or the browser would use this empty answer for the real click.
-        return Response(status=412)
-    file = downloads.open_file(link)
-    try:
-        response = _response(file, link.name)
-        if request.method == "GET":
-            downloads.charge(link, resuming="Range" in request.headers)
-    except ledger.NotEnoughCredits as short:
-        file.stream.close()
-        session["after_credits"] = visitor.here()
-        return redirect(url_for("shop.packages", short=short.needed - short.balance))
-    except BaseException:
-        file.stream.close()
-        raise
+def _ask(link: downloads.Link, size: int, question: downloads.NotAgreed) -> Response:
+    response = make_response(
+        render_template(
+            "account/confirm_download.html",
+            link=link,
+            size=size,
+            cost=question.cost,
+            balance=question.balance,
+            window=Downloads.current().redownload,
+        )
+    )
+    if locations.named(link.location).bucket or Downloads.current().no_credits_url:
+        # Browsers apply `form-action` to the redirects that follow a POST.
+        policy = security.content_policy(form_action="'self' https: http:")
+        response.headers["Content-Security-Policy"] = policy
     return response
 
 
 @bp.get("/account/downloads")
 @login_required
 def shelf() -> str:
-    member, page = visitor.current_member(), responses.page_number()
+    member_id, page = visitor.current_member().id, responses.page_number()
     search = request.args.get("q", "")[:200]
-    found = downloads.shelf(member.id, search, (page - 1) * PER_PAGE, PER_PAGE + 1)
+    earning.catch_up(member_id)
+    found = downloads.shelf(member_id, search, (page - 1) * PER_PAGE, PER_PAGE + 1)
     return render_template(
         "account/downloads.html",
         files=found[:PER_PAGE],
         page=page,
         more=len(found) > PER_PAGE,
         search=search,
-        balance=ledger.balance(member.id),
-        always=downloads.ALWAYS,
+        balance=ledger.balance(member_id),
+        always=download_terms.ALWAYS,
     )

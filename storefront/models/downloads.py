@@ -6,6 +6,7 @@ from sqlalchemy import CheckConstraint, ForeignKey, Index, UniqueConstraint, fal
 from sqlalchemy.orm import Mapped, mapped_column, relationship
 
 from storefront.models.base import NEVER_REUSE_IDS, Base, Blank, Cached, Created, Id, MemberId
+from storefront.models.members import Member
 
 DEFAULT_LOCATION = "files"
 
@@ -82,3 +83,5 @@ class Download(Base):
     name: Mapped[str]
     credits: Mapped[int]
     created_at: Mapped[Created]
+
+    member: Mapped[Member] = relationship()

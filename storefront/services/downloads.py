@@ -1,48 +1,43 @@
 """Signed download links, and charging for a file exactly once."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta
-from typing import Annotated
+from datetime import datetime, timedelta
+from itertools import islice
 
 from flask_babel import gettext as _
-from pydantic import Field, PlainSerializer
-from sqlalchemy import select
+from sqlalchemy import bindparam, insert, select, update
 
-from storefront.adapters.folders import BadName, OpenFile, clean_name
+from storefront.adapters.buckets import Bucket, RemoteFile, Unreachable
+from storefront.adapters.folders import BadName, Folder, OpenFile
 from storefront.clock import now
 from storefront.config import config
-from storefront.db import session, writing
-from storefront.errors import Expired, Forbidden, NotFound, Refused
+from storefront.db import release, session, writing
+from storefront.errors import Conflict, Expired, Forbidden, NotFound, Refused, Unavailable
 from storefront.models.downloads import Download, File, FilePass
-from storefront.rules.periods import Duration
-from storefront.services import ledger, locations, signing
-from storefront.services.fields import Count, Flag, read_with
-from storefront.services.settings import General, Section
+from storefront.rules.allocation import MAX_CREDITS
+from storefront.services import audit, earning, ledger, locations, signing
+from storefront.services.download_terms import ALWAYS, Downloads, Terms, free_until
 
 DOUBLE_CLICK = timedelta(seconds=10)
 RESUME_WINDOW = timedelta(hours=6)
-ALWAYS = datetime.max.replace(tzinfo=UTC)
+
+_THE_PASS = (
+    FilePass.member_id == bindparam("who"),
+    FilePass.location == bindparam("where"),
+    FilePass.name == bindparam("what"),
+)
+_PAID_AT = select(FilePass.paid_at).where(*_THE_PASS)
+_PAID_AGAIN = update(FilePass).where(*_THE_PASS)
+_PAID_FIRST, _FETCHED = insert(FilePass), insert(Download)
 
 
-def _window(text: str) -> Duration | None:
-    return None if text.strip().lower() == "never" else Duration.parse(text)
+class NotAgreed(Conflict):
+    """The click would cost more than the member has agreed to."""
 
-
-Window = Annotated[
-    Duration | None, read_with(_window), PlainSerializer(lambda window: str(window or "never"))
-]
-
-
-class Downloads(Section):
-    slug, heading = "downloads", "Downloads"
-
-    download_credits: Count = Field(1, title="Credits for a download")
-    redownload: Window = Field(
-        Duration(24, "hour"),
-        title="Free to download again for",
-        description="Such as “24 hours”, “forever” or “never”.",
-    )
-    link_override: Flag = Field(False, title="A link may set its own cost")
+    def __init__(self, cost: int, balance: int) -> None:
+        self.cost, self.balance = cost, balance
+        super().__init__(_("Please confirm this download."))
 
 
 @dataclass(frozen=True)
@@ -51,6 +46,16 @@ class Link:
     location: str
     name: str
     credits: int | None = None
+    inline: bool = False
+
+    @property
+    def title(self) -> str:
+        file = locations.registered().get((self.location, self.name))
+        return file.title if file else self.name.rpartition("/")[2]
+
+    @property
+    def key(self) -> dict[str, object]:
+        return {"who": self.member_id, "where": self.location, "what": self.name}
 
 
 def link_url(
@@ -60,96 +65,141 @@ def link_url(
     *,
     expires: datetime | None = None,
     credits: int | None = None,
+    inline: bool | None = None,
 ) -> str:
-    name, location = (file, location) if location else locations.split(file)
-    try:
-        locations.store(location).path(name)
-    except BadName as error:
-        raise Refused(str(error), "file") from None
-    payload = [member_id, location, clean_name(name), credits, expires and expires.timestamp()]
+    """Without `inline`, a registered file's own setting decides."""
+    name, location = locations.resolve(file, location)
+    if credits is not None and (type(credits) is not int or not 0 <= credits <= MAX_CREDITS):
+        raise Refused(f"Credits must be a whole number from 0 to {MAX_CREDITS}.", "credits")
+    if inline is None:
+        known = locations.registered().get((location, name))
+        inline = known is not None and known.inline
+    payload = [member_id, location, name, credits, expires and expires.timestamp(), int(inline)]
     return config().url(f"/download/{signing.sign('download', payload)}")
 
 
 def read_link(token: str, member_id: int) -> Link:
+    """The link, if this member may use it now."""
     payload = signing.unsign("download", token)
     if payload is None:
         raise NotFound(_("This download link is not valid. Was it copied in full?"))
-    owner, location, name, credits, expires = payload
+    owner, location, name, credits, expires, inline = payload
     if owner != member_id:
         raise Forbidden(_("This download link belongs to another member."))
     if expires is not None and now().timestamp() >= expires:
         raise Expired(_("This download link has expired."))
-    return Link(owner, location, name, credits)
+    if not Terms(member_id).allows(location, name):
+        raise Forbidden(_("This file is not part of your membership. You have not been charged."))
+    return Link(owner, location, name, credits, bool(inline))
 
 
-def open_file(link: Link) -> OpenFile:
+def open_file(link: Link) -> OpenFile | RemoteFile:
     """Open before charging: a file that cannot be read must cost nothing."""
+    place = locations.store(link.location)
     try:
-        return locations.store(link.location).open(link.name)
+        if isinstance(place, Bucket):
+            release()
+            return place.find(link.name)
+        return place.open(link.name)
     except (BadName, OSError):
         raise NotFound(_("This file is not available. You have not been charged.")) from None
+    except Unreachable:
+        message = _("This file is out of reach just now. You have not been charged.")
+        raise Unavailable(message) from None
 
 
 def cost(link: Link) -> int:
-    settings = Downloads.current()
-    if settings.link_override and link.credits is not None:
-        return link.credits
-    return settings.download_credits
+    return Terms(link.member_id).cost(link.location, link.credits)
 
 
-def free_until(paid_at: datetime) -> datetime:
-    window = Downloads.current().redownload
-    if window is None:
-        return paid_at
-    return window.end(paid_at, General.current().zone) or ALWAYS
+def charge(link: Link, *, resuming: bool, agreed: int | None = None) -> None:
+    """Take what this click costs, or raise `NotEnoughCredits`.
 
-
-def charge(link: Link, *, resuming: bool) -> None:
-    """Take what this click costs, or raise `NotEnoughCredits`. `resuming`: it has a Range."""
-    with writing(link.member_id):
-        at, due = now(), cost(link)
-        paid = session.get(FilePass, (link.member_id, link.location, link.name))
-        if paid and at < paid.paid_at + (RESUME_WINDOW if resuming else DOUBLE_CLICK):
+    `resuming`: the request has a Range. A cost above `agreed` raises `NotAgreed`.
+    """
+    member_id = link.member_id
+    earning.catch_up(member_id)
+    price, settings = cost(link), Downloads.current()
+    with writing(member_id):
+        # The busiest write in the shop, so its own rows bypass the unit of work.
+        at, connection = now(), session.connection()
+        paid_at = connection.scalar(_PAID_AT, link.key)
+        if paid_at and at < paid_at + (RESUME_WINDOW if resuming else DOUBLE_CLICK):
             return
-        if paid and at < free_until(paid.paid_at):
-            due = 0
-        key = {"member_id": link.member_id, "location": link.location, "name": link.name}
+        again = paid_at is not None and at < free_until(paid_at)
+        due = 0 if again else price
+        if agreed is not None and agreed < due <= (balance := ledger.balance(member_id)):
+            raise NotAgreed(due, balance)
+        row = {"member_id": member_id, "location": link.location, "name": link.name}
         if due:
-            ledger.spend(link.member_id, due, "download", link.name)
-            paid = paid or FilePass(**key)
-            paid.paid_at = at
-            session.add(paid)
-        session.add(Download(credits=due, **key))
+            ledger.spend(member_id, due, "download", link.name)
+            if paid_at:
+                connection.execute(_PAID_AGAIN, link.key | {"paid_at": at})
+            else:
+                connection.execute(_PAID_FIRST, row | {"paid_at": at})
+        connection.execute(_FETCHED, row | {"credits": due, "created_at": at})
+        if again and settings.log_redownloads:
+            subject = f"{link.name} · member {member_id}"
+            audit.record(None, "Free re-download", subject, member_id=member_id)
+
+
+@dataclass(frozen=True)
+class FreeFile:
+    name: str
+    location: str
+    paid_at: datetime
+    until: datetime | None
+    """None for no end."""
+
+
+def free_files(member_id: int, file: tuple[str, str] | None = None) -> list[FreeFile]:
+    """What the member may download again for nothing, latest first. `file`: name, location."""
+    query = select(FilePass).filter_by(member_id=member_id).order_by(FilePass.paid_at.desc())
+    if file:
+        query = query.filter_by(name=file[0], location=file[1])
+    ends = ((row, free_until(row.paid_at)) for row in session.scalars(query))
+    return [
+        FreeFile(row.name, row.location, row.paid_at, None if until == ALWAYS else until)
+        for row, until in ends
+        if until > now()
+    ]
 
 
 @dataclass(frozen=True)
 class Shelved:
     file: File
     url: str
-    size: int
+    size: int | None
+    """None in a bucket, which is not asked until the click."""
     cost: int
     free_until: datetime | None
 
 
+def _offered(terms: Terms, words: list[str]) -> Iterator[tuple[File, int | None]]:
+    for file in locations.listed_files():
+        text = f"{file.title} {file.description} {file.name}".casefold()
+        if all(word in text for word in words) and terms.allows(file.location.name, file.name):
+            if file.location.bucket:
+                yield file, None
+            elif isinstance(folder := locations.store(file.location.name), Folder):
+                size = folder.size(file.name)
+                if size is not None:
+                    yield file, size
+
+
 def shelf(member_id: int, search: str, start: int, count: int) -> list[Shelved]:
-    """A page of the listed files, each with what a click would cost this member."""
-    words = search.casefold().split()
-    matching = [
-        file
-        for file in locations.listed_files()
-        if all(word in f"{file.title} {file.description} {file.name}".casefold() for word in words)
-    ][start : start + count]
+    """A page of the files that this member may have, each with what a click would cost."""
+    terms = Terms(member_id)
+    page = list(islice(_offered(terms, search.casefold().split()), start, start + count))
     mine = select(FilePass).filter_by(member_id=member_id)
-    passes = session.scalars(mine.where(FilePass.name.in_([file.name for file in matching])))
+    passes = session.scalars(mine.where(FilePass.name.in_([file.name for file, _size in page])))
     until = {(each.location, each.name): free_until(each.paid_at) for each in passes}
     shelved = []
-    for file in matching:
-        link = Link(member_id, file.location.name, file.name)
-        size = locations.store(link.location).size(link.name)
-        if size is not None:
-            free = until.get((link.location, link.name))
-            url = link_url(member_id, link.name, link.location)
-            shelved.append(
-                Shelved(file, url, size, cost(link), free if free and free > now() else None)
-            )
+    for file, size in page:
+        location = file.location.name
+        free = until.get((location, file.name))
+        url = link_url(member_id, file.name, location)
+        shelved.append(
+            Shelved(file, url, size, terms.cost(location), free if free and free > now() else None)
+        )
     return shelved

@@ -23,11 +23,11 @@ def every() -> dict[int, Group]:
     return {group.id: group for group in detached(select(Group).order_by(Group.name))}
 
 
-def named(name: str) -> Group:
+def named(name: str, field: str = "groups") -> Group:
     for group in every().values():
         if group.name.casefold() == name.strip().casefold():
             return group
-    raise NotFound(f"There is no group “{name}”.", "groups")
+    raise NotFound(f"There is no group “{name}”.", field)
 
 
 def choices() -> Choices:

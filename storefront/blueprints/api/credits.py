@@ -1,15 +1,27 @@
-"""Adding and deducting credits, and signed download links."""
+"""Adding and deducting credits, what is free now, and signed download links."""
 
+import math
 from datetime import datetime
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import Field
 
-from storefront.blueprints.api.routing import Answer, call
+from storefront import sdk
+from storefront.blueprints.api.routing import Answer, Utc, call
 from storefront.clock import now
+from storefront.errors import Refused
 from storefront.rules.periods import FOREVER, Duration, parse_moment
 from storefront.services import actions, downloads, ledger, members
-from storefront.services.fields import Count, FileName, Length, Name, Positive, Schema, read_with
+from storefront.services.fields import (
+    Count,
+    FileName,
+    Flag,
+    Length,
+    Name,
+    Positive,
+    Schema,
+    read_with,
+)
 from storefront.services.settings import General
 
 
@@ -23,10 +35,19 @@ def _expiry(text: str) -> datetime | None:
 class Deduction(Schema):
     credits: Positive
     label: Name
+    reuse: Length | None = Field(
+        None, description="How long the label stays in force. Without it, every call counts."
+    )
+    per_session: Flag = Field(
+        False, description="The label ends with the member's newest sign-in session."
+    )
+
+    def session_id(self, member_id: int) -> int | None:
+        return actions.newest_session(member_id) if self.per_session else None
 
 
 class Addition(Deduction):
-    valid: Length | None = None
+    valid: Length | None = Field(None, description="How long the credits last.")
 
 
 class NewLink(Schema):
@@ -35,11 +56,18 @@ class NewLink(Schema):
     expires: Annotated[datetime | None, read_with(_expiry)] | None = Field(
         None, description="A duration from now, or a moment."
     )
-    credits: Count | None = None
+    credits: Count | None = Field(None, description="Counts if `link_override` is on.")
+    inline: Flag | None = Field(None, description="Show it in the browser instead of saving it.")
+
+
+class TimeLeftQuery(Schema):
+    file: FileName | None = Field(None, description="A re-download, as in `report.pdf:ebooks`.")
+    charge: Name | None = Field(None, description="A label that was deducted under.")
+    reward: Name | None = Field(None, description="A label that was added under.")
 
 
 class OutcomeAnswer(Answer):
-    outcome: actions.Outcome
+    outcome: Literal["done", "already", "insufficient"]
     balance: int
 
 
@@ -47,28 +75,94 @@ class LinkAnswer(Answer):
     url: str
 
 
+class FreeFileAnswer(Answer):
+    file: str
+    location: str
+    paid_at: Utc
+    until: Utc | None
+
+
+class FreeLabelAnswer(Answer):
+    label: str
+    credits: int
+    paid_at: Utc
+    until: Utc | None
+
+
+class CreditsAnswer(Answer):
+    balance: int
+    free_files: list[FreeFileAnswer]
+    free_labels: list[FreeLabelAnswer]
+
+
+class TimeLeftAnswer(Answer):
+    seconds_left: int | None = Field(description="0 for none, and null for no end.")
+
+
 @call("POST", "/members/<member>/credits/add")
 def add_credits(member: str, body: Addition) -> OutcomeAnswer:
     """Add credits."""
     member_id = members.find(member).id
-    outcome = actions.add(member_id, body.credits, body.label, valid=body.valid or FOREVER)
-    return OutcomeAnswer(outcome=outcome, balance=ledger.balance(member_id))
+    outcome = actions.add(
+        member_id,
+        body.credits,
+        body.label,
+        valid=body.valid or FOREVER,
+        reuse=body.reuse,
+        session_id=body.session_id(member_id),
+    )
+    return OutcomeAnswer(outcome=outcome.value, balance=ledger.balance(member_id))
 
 
 @call("POST", "/members/<member>/credits/deduct")
 def deduct_credits(member: str, body: Deduction) -> OutcomeAnswer:
     """Deduct the whole amount or nothing."""
     member_id = members.find(member).id
-    outcome = actions.deduct(member_id, body.credits, body.label)
-    return OutcomeAnswer(outcome=outcome, balance=ledger.balance(member_id))
+    outcome = actions.deduct(
+        member_id, body.credits, body.label, reuse=body.reuse, session_id=body.session_id(member_id)
+    )
+    return OutcomeAnswer(outcome=outcome.value, balance=ledger.balance(member_id))
+
+
+@call("GET", "/members/<member>/credits")
+def get_credits(member: str) -> CreditsAnswer:
+    """The balance, and the files and labels that are free now."""
+    who = members.find(member)
+    return CreditsAnswer(
+        balance=ledger.balance(who.id),
+        free_files=[
+            FreeFileAnswer(file=f.name, location=f.location, paid_at=f.paid_at, until=f.until)
+            for f in sdk.free_files(who)
+        ],
+        free_labels=[FreeLabelAnswer(**vars(label)) for label in sdk.free_labels(who)],
+    )
+
+
+@call("GET", "/members/<member>/credits/time-left")
+def get_time_left(member: str, query: TimeLeftQuery) -> TimeLeftAnswer:
+    """The time left on a re-download, a charged label or a reward label."""
+    readers = {
+        "file": sdk.redownload_seconds_left,
+        "charge": sdk.charge_seconds_left,
+        "reward": sdk.reward_seconds_left,
+    }
+    asked = query.model_dump(exclude_none=True)
+    if len(asked) != 1:
+        raise Refused("Give one of file, charge and reward.")
+    kind, name = asked.popitem()
+    left = readers[kind](name, members.find(member))
+    return TimeLeftAnswer(seconds_left=None if math.isinf(left) else int(left))
 
 
 @call("POST", "/members/<member>/download-links", status=201)
 def make_download_link(member: str, body: NewLink) -> LinkAnswer:
     """A signed link that works for this member alone."""
-    member_id = members.find(member).id
-    return LinkAnswer(
-        url=downloads.link_url(
-            member_id, body.file, body.location, expires=body.expires, credits=body.credits
-        )
+    url = downloads.link_url(
+        members.find(member).id,
+        body.file,
+        body.location,
+        expires=body.expires,
+        credits=body.credits,
+        inline=body.inline,
     )
+    return LinkAnswer(url=url)

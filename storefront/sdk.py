@@ -1,0 +1,291 @@
+"""What a seller's own Flask views, templates and plugins import.
+
+`member` is an id, an email address or a `Member`; without it, whoever is signed in is meant.
+A guest has nothing, and cannot be given or charged anything. Durations are text such as
+"24 hours". Time left is in seconds: 0 for none, and `math.inf` for no end.
+"""
+
+import functools
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any
+
+from flask import (
+    Response,
+    current_app,
+    flash,
+    has_request_context,
+    make_response,
+    redirect,
+    request,
+    url_for,
+)
+from flask.typing import ResponseReturnValue
+from flask_babel import gettext as _
+
+from storefront.clock import now
+from storefront.errors import Refused, Unauthorized
+from storefront.models.members import Member
+from storefront.rules.periods import FOREVER, Duration
+from storefront.services import (
+    actions,
+    downloads,
+    earning,
+    groups,
+    ledger,
+    locations,
+    members,
+    subscriptions,
+)
+from storefront.services.actions import Outcome
+from storefront.services.downloads import FreeFile
+from storefront.services.settings import General
+from storefront.web import top_up, transfers, visitor
+
+__all__ = [
+    "FreeFile",
+    "FreeLabel",
+    "Outcome",
+    "Refused",
+    "add_credits",
+    "charge_credits",
+    "charge_seconds_left",
+    "credit_balance",
+    "current_member",
+    "deduct_credits",
+    "download_link",
+    "free_files",
+    "free_labels",
+    "has_level",
+    "in_group",
+    "redownload_seconds_left",
+    "reward_seconds_left",
+    "subscription_required",
+]
+
+Who = Member | int | str | None
+View = Callable[..., Any]
+
+
+@dataclass(frozen=True)
+class FreeLabel:
+    label: str
+    credits: int
+    paid_at: datetime
+    until: datetime | None
+    """None for no end."""
+
+
+def current_member() -> Member | None:
+    return visitor.member_or_none() if has_request_context() else None
+
+
+def _id(member: Who) -> int | None:
+    found = current_member() if member is None else member
+    return (
+        None if found is None else (found if isinstance(found, Member) else members.find(found)).id
+    )
+
+
+def _needed(member: Who) -> int:
+    if (member_id := _id(member)) is None:
+        raise Unauthorized(_("Please sign in first."))
+    return member_id
+
+
+def _duration(text: str | None, field: str) -> Duration | None:
+    try:
+        return None if text is None else Duration.parse(str(text))
+    except ValueError as error:
+        raise Refused(str(error), field) from None
+
+
+def _session_id(member_id: int, per_session: bool) -> int | None:
+    if not per_session:
+        return None
+    own = member_id == _id(None)
+    return visitor.session_id() if own else actions.newest_session(member_id)
+
+
+def _seconds(until: datetime | None) -> float:
+    return math.inf if until is None else max(0, math.ceil((until - now()).total_seconds()))
+
+
+def credit_balance(member: Who = None) -> int:
+    return ledger.balance(member_id) if (member_id := _id(member)) else 0
+
+
+def add_credits(
+    credits: int,
+    label: str,
+    *,
+    reuse: str | None = None,
+    per_session: bool = False,
+    valid: str | None = None,
+    member: Who = None,
+) -> Outcome:
+    """`reuse`: how long the label stays in force. `valid`: how long the credits last."""
+    member_id = _needed(member)
+    return actions.add(
+        member_id,
+        credits,
+        label,
+        valid=_duration(valid, "valid") or FOREVER,
+        reuse=_duration(reuse, "reuse"),
+        session_id=_session_id(member_id, per_session),
+    )
+
+
+def deduct_credits(
+    credits: int,
+    label: str,
+    *,
+    reuse: str | None = None,
+    per_session: bool = False,
+    member: Who = None,
+) -> Outcome:
+    """Take the whole amount or nothing. The outcome is false only if it is `insufficient`."""
+    member_id = _needed(member)
+    return actions.deduct(
+        member_id,
+        credits,
+        label,
+        reuse=_duration(reuse, "reuse"),
+        session_id=_session_id(member_id, per_session),
+    )
+
+
+def _label_left(kind: actions.Kind, label: str, member: Who) -> float:
+    found = actions.in_force(member_id, kind, label) if (member_id := _id(member)) else None
+    return _seconds(found.until) if found else 0
+
+
+def charge_seconds_left(label: str, member: Who = None) -> float:
+    """How long what was charged under this label stays free."""
+    return _label_left("deduct", label, member)
+
+
+def reward_seconds_left(label: str, member: Who = None) -> float:
+    """How long until this label can be rewarded again."""
+    return _label_left("add", label, member)
+
+
+def redownload_seconds_left(file: str, member: Who = None) -> float:
+    member_id = _id(member)
+    found = downloads.free_files(member_id, locations.resolve(file)) if member_id else []
+    return _seconds(found[0].until) if found else 0
+
+
+def free_files(member: Who = None) -> list[FreeFile]:
+    return downloads.free_files(member_id) if (member_id := _id(member)) else []
+
+
+def free_labels(member: Who = None) -> list[FreeLabel]:
+    rows = actions.free_labels(member_id) if (member_id := _id(member)) else []
+    return [FreeLabel(row.text, row.credits, row.paid_at, row.until) for row in rows]
+
+
+def has_level(*slugs: str, member: Who = None) -> bool:
+    """Whether the member holds one of these levels now, or with none named, any level."""
+    held = subscriptions.active(member_id) if (member_id := _id(member)) else []
+    return any(not slugs or subscriptions.level_of(period).slug in slugs for period in held)
+
+
+def in_group(name: str, member: Who = None) -> bool:
+    joined = groups.of(member_id) if (member_id := _id(member)) else []
+    return any(group.name.casefold() == name.strip().casefold() for group in joined)
+
+
+def download_link(
+    file: str,
+    location: str | None = None,
+    *,
+    expires: str | datetime | None = None,
+    credits: int | None = None,
+    inline: bool | None = None,
+    member: Who = None,
+) -> str:
+    """A signed link for one member. A guest gets a link to sign in and come back to this page."""
+    if member is None and has_request_context() and current_member() is None:
+        return visitor.to_sign_in().location
+    zone = General.current().zone
+    if isinstance(expires, datetime):
+        ends: datetime | None = expires.replace(tzinfo=expires.tzinfo or zone)
+    else:
+        ends = (_duration(expires, "expires") or FOREVER).end(now(), zone)
+    return downloads.link_url(
+        _needed(member), file, location, expires=ends, credits=credits, inline=inline
+    )
+
+
+def subscription_required(*slugs: str | View) -> View:
+    """Let in holders of one of these levels, or with none named, of any level."""
+    if len(slugs) == 1 and callable(slugs[0]):
+        bare: View = subscription_required()(slugs[0])
+        return bare
+
+    def decorate(view: View) -> View:
+        @functools.wraps(view)
+        def guarded(**args: Any) -> Any:
+            if current_member() is None:
+                return visitor.to_sign_in()
+            if not has_level(*map(str, slugs)):
+                flash(_("That page needs a membership that you do not have yet."))
+                return redirect(url_for("shop.levels"))
+            return current_app.ensure_sync(view)(**args)
+
+        return guarded
+
+    return decorate
+
+
+def charge_credits(
+    credits: int, label: str, *, reuse: str | None = None, per_session: bool = False
+) -> Callable[[View], View]:
+    """Charge for a view. `label` may name the view's arguments, as in "Video {slug}".
+
+    A GET is charged once the view has answered without an error, and before anything is sent.
+    Other methods may change something, so they are charged before the view runs.
+    """
+    ledger.check_amount(credits)
+    actions.checked_label(label)
+    _duration(reuse, "reuse")
+
+    def decorate(view: View) -> View:
+        @functools.wraps(view)
+        def charged(**args: Any) -> ResponseReturnValue:
+            if (member_id := _id(None)) is None:
+                return visitor.to_sign_in()
+            text = label.format(**args)
+
+            def run() -> Response:
+                response = make_response(current_app.ensure_sync(view)(**args))
+                # `send_file` would let a shared cache hand the answer to those who have not paid.
+                response.headers["Cache-Control"] = "private, no-store"
+                return response
+
+            def pay() -> Outcome:
+                return deduct_credits(credits, text, reuse=reuse, per_session=per_session)
+
+            if (reuse or per_session) and actions.in_force(member_id, "deduct", text):
+                return run()
+            if transfers.is_prefetch():
+                return transfers.refuse_prefetch()
+            if request.method in ("HEAD", "OPTIONS"):
+                return Response()
+            earning.catch_up(member_id)
+            if request.method != "GET":
+                if pay():
+                    return run()
+            elif ledger.balance(member_id) >= credits:
+                response = run()
+                if response.status_code >= 400 or pay():
+                    return response
+                response.close()
+            return top_up.send(max(1, credits - ledger.balance(member_id)))
+
+        return charged
+
+    return decorate
