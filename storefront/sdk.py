@@ -38,6 +38,7 @@ from storefront.services import (
     locations,
     members,
     subscriptions,
+    unlocks,
 )
 from storefront.services.actions import Outcome
 from storefront.services.downloads import FreeFile
@@ -59,10 +60,12 @@ __all__ = [
     "free_files",
     "free_labels",
     "has_level",
+    "has_unlock",
     "in_group",
     "redownload_seconds_left",
     "reward_seconds_left",
     "subscription_required",
+    "unlock_seconds_left",
 ]
 
 Who = Member | int | str | None
@@ -196,6 +199,16 @@ def has_level(*slugs: str, member: Who = None) -> bool:
 def in_group(name: str, member: Who = None) -> bool:
     joined = groups.of(member_id) if (member_id := _id(member)) else []
     return any(group.name.casefold() == name.strip().casefold() for group in joined)
+
+
+def has_unlock(url_or_name: str, member: Who = None) -> bool:
+    """Whether a paid link has opened this URL or name."""
+    return unlock_seconds_left(url_or_name, member) > 0
+
+
+def unlock_seconds_left(url_or_name: str, member: Who = None) -> float:
+    found = unlocks.access(member_id, url_or_name) if (member_id := _id(member)) else None
+    return _seconds(found.ends) if found else 0
 
 
 def download_link(

@@ -13,8 +13,10 @@ for function in (
     sdk.free_files,
     sdk.free_labels,
     sdk.has_level,
+    sdk.has_unlock,
     sdk.in_group,
     sdk.redownload_seconds_left,
     sdk.reward_seconds_left,
+    sdk.unlock_seconds_left,
 ):
     bp.add_app_template_global(function)

@@ -72,6 +72,12 @@ def listed_files() -> list[File]:
     return [file for file in registered().values() if file.published]
 
 
+def is_missing(location: str, name: str) -> bool:
+    """Known to be gone. A bucket is not asked, since pages must not wait for it."""
+    folder = None if named(location).bucket else store(location)
+    return isinstance(folder, Folder) and folder.size(name) is None
+
+
 @contextmanager
 def _for_the_seller(field: str) -> Iterator[None]:
     try:

@@ -13,7 +13,7 @@ from werkzeug.wsgi import wrap_file
 from storefront.adapters.buckets import Bucket, RemoteFile
 from storefront.adapters.folders import OpenFile
 from storefront.services import locations
-from storefront.services.downloads import Link
+from storefront.services.downloads import Link, open_file
 from storefront.web import responses
 
 _CHUNK = 64 * 1024
@@ -96,6 +96,18 @@ def answer(link: Link, file: OpenFile | RemoteFile) -> Response:
     assert isinstance(bucket, Bucket)
     url = bucket.url(link.name, headers["Content-Type"], headers["Content-Disposition"])
     return Response(status=302, headers={"Location": url})
+
+
+def free_of_charge(location: str, name: str) -> Response:
+    """For a view that has checked access in its own way."""
+    link = Link(0, location, name)
+    file = open_file(link)
+    try:
+        return answer(link, file)
+    except BaseException:
+        if isinstance(file, OpenFile):
+            file.stream.close()
+        raise
 
 
 def _from_folder(link: Link, file: OpenFile, headers: dict[str, str]) -> Response:

@@ -7,7 +7,6 @@ from sqlalchemy.orm import contains_eager
 from werkzeug.datastructures import FileStorage
 from wtforms import BooleanField, FileField, SelectChoice, SelectField
 
-from storefront.adapters.folders import Folder
 from storefront.blueprints.admin.lists import Badge, Column, Filter, Listing
 from storefront.blueprints.admin.routing import found, log, may, reporting, route
 from storefront.blueprints.admin.shelves import add_screens
@@ -22,8 +21,7 @@ from storefront.web import forms, security, slots
 
 
 def _status(file: File) -> Badge:
-    folder = None if file.location.bucket else locations.store(file.location.name)
-    if isinstance(folder, Folder) and folder.size(file.name) is None:
+    if locations.is_missing(file.location.name, file.name):
         return Badge("File missing", "bad")
     return Badge("Published", "good") if file.published else Badge("Hidden")
 
@@ -195,6 +193,6 @@ _LOG = Listing(
 )
 
 
-@route("/download-log", get="access", menu=("Sales", "Downloads", 70))
+@route("/download-log", get="access", menu=("Sales", "Downloads", 42))
 def download_log() -> ResponseReturnValue:
     return _LOG.respond()

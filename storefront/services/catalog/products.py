@@ -60,13 +60,6 @@ class ProductTexts(Schema):
     published: Flag = True
 
 
-class CarriedCredits(Schema):
-    """Add it to the entry of a one-off product, which may then come with credits."""
-
-    credits: Count = Field(0, title="Credits that come with it")
-    valid: Length = Field(FOREVER, title="Those credits are valid for")
-
-
 class ProductShelf(Shelf):
     key = "slug"
     rank = 30
