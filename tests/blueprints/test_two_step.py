@@ -1,4 +1,5 @@
 import re
+from datetime import timedelta
 
 import pyotp
 from sqlalchemy import select
@@ -22,6 +23,10 @@ def enrol(browser):
     return app, page.soup.find(id="codes").get_text().split()
 
 
+def code_at(app, steps_ahead):
+    return app.at(now() + timedelta(seconds=30 * steps_ahead))
+
+
 def second_step(shop, code, email=ADA):
     return shop.guest().sign_in(email).press("Sign in", code=code)
 
@@ -42,7 +47,7 @@ def test_setting_up_needs_the_password_and_a_right_code(clock, shop):
     page = shop.signed_in(shop.join()).open("/account/two-step")
     app = pyotp.TOTP(page.soup.select_one("#key code").get_text())
     assert page.press("Switch on", current="wrong", code=app.at(now())).error("current")
-    assert page.press("Switch on", current=PASSWORD, code=app.at(now(), 5)).error("code")
+    assert page.press("Switch on", current=PASSWORD, code=code_at(app, 5)).error("code")
     assert shop.guest().sign_in(ADA).path == "/account"
 
 
@@ -56,7 +61,7 @@ def test_no_code_works_twice_and_the_clock_may_be_one_step_out(clock, shop):
     app, recovery = enrol(shop.signed_in(shop.join()))
     assert second_step(shop, app.at(now())).status == 400
     clock("2027-01-01T12:05")
-    tried = [second_step(shop, app.at(now(), offset)).status for offset in (-2, 2, -1, 1, 1, 0)]
+    tried = [second_step(shop, code_at(app, offset)).status for offset in (-2, 2, -1, 1, 1, 0)]
     assert tried == [400, 400, 200, 200, 400, 400]
     spelled = f" {recovery[0].upper().replace('-', ' ')}"
     assert [second_step(shop, code).status for code in (spelled, recovery[0])] == [200, 400]
@@ -128,7 +133,7 @@ def test_neither_the_secret_nor_a_recovery_code_is_stored_readably(shop):
 def test_recovery_codes_outlive_the_shops_key(shop, reconfigured):
     app, recovery = enrol(shop.signed_in(shop.join()))
     rekeyed = reconfigured(SECRET_KEY="a wholly different key")
-    assert second_step(rekeyed, app.at(now(), 1)).status == 400
+    assert second_step(rekeyed, code_at(app, 1)).status == 400
     assert second_step(rekeyed, recovery[0]).path == "/account"
 
 

@@ -11,7 +11,7 @@ SAFE = {"GET", "HEAD", "OPTIONS"}
 # The blueprints and endpoints that take a POST without a token. None of them acts on the cookie.
 WITHOUT_CSRF = {
     "api": "Programs call it with a key.",
-    "bridge": "The seller's other sites call it with a key.",
+    "bridge": "Servers and shipped software call it with a key or a licence token.",
     "webhooks": "Gateways sign their reports.",
     "orders.come_back": "Gateways post the buyer back; it only asks the gateway and redirects.",
 }
