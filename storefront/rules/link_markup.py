@@ -8,6 +8,7 @@ from decimal import Decimal
 from html.parser import HTMLParser
 
 from babel.numbers import get_currency_symbol
+from markdown_it import MarkdownIt
 
 from storefront.rules import addresses
 from storefront.rules.allocation import MAX_CREDITS
@@ -19,6 +20,7 @@ NOTHING = "none"
 
 _CREDITS = re.compile(r"(?i)([0-9]{1,10}) ?credits?")
 _MONEY = re.compile(r"([^\d\s.,+-]*) ?([0-9][0-9.,' ]*?) ?([^\d\s.,+-]*)")
+_NOT_MARKUP = re.compile(r"\\<|(?<!`)(`{1,3})(?!`).*?(?<!`)\1(?!`)", re.DOTALL)
 _FLAGS = {"": True, "true": True, "appendable": True, "yes": True, "1": True}
 _FLAGS |= {"false": False, "no": False, "0": False}
 
@@ -39,6 +41,9 @@ class Terms:
     credits: int | None
     duration: Duration
     appendable: bool
+
+    def __str__(self) -> str:
+        return f"{self.price} {self.credits or 0} {self.duration}{' appendable' * self.appendable}"
 
 
 @dataclass(frozen=True)
@@ -61,13 +66,14 @@ def paid_attributes(pairs: Iterable[tuple[str, str | None]]) -> dict[str, str] |
     """A tag's attributes without `data-`, if it is a paid link. The first of a name counts."""
     given = {name: (value or "").strip() for name, value in reversed(list(pairs))}
     merged = {name.removeprefix("data-"): value for name, value in given.items()} | given
-    return merged | {"href": given.get("href", "")} if merged.keys() & {"price", "unlock"} else None
+    href = given.get("data-follow", given.get("href", ""))
+    return merged | {"href": href} if merged.keys() & {"price", "unlock"} else None
 
 
 class _Reader(HTMLParser):
-    def __init__(self, name: str, base: str, first_line: int) -> None:
+    def __init__(self, name: str, base: str) -> None:
         super().__init__()
-        self.name, self.base, self.first_line = name, base, first_line
+        self.name, self.base = name, base
         self.links: list[Link] = []
         self._open: Link | None = None
         self._rebased = False
@@ -79,7 +85,7 @@ class _Reader(HTMLParser):
         elif tag == "a":
             self._open = None
             if attributes := paid_attributes(attrs):
-                place = f"{self.name}:{self.getpos()[0] + self.first_line - 1}"
+                place = f"{self.name}:{self.getpos()[0]}"
                 self._open = Link(place, self.base, attributes)
                 self.links.append(self._open)
 
@@ -96,11 +102,27 @@ class _Reader(HTMLParser):
         return self.parse_bogus_comment(i)
 
 
-def links_in(html: str, name: str, base: str, first_line: int = 1) -> list[Link]:
+def links_in(html: str, name: str, base: str) -> list[Link]:
     """`name` is what problems call the file, and `base` is its URL."""
-    reader = _Reader(name, base, first_line)
+    reader = _Reader(name, base)
     reader.feed(re.sub(r"\r\n?", "\n", html))
     return reader.links
+
+
+def links_in_markdown(source: str, name: str, base: str) -> list[Link]:
+    """As `links_in`, passing over examples in code."""
+    lines = source.split("\n")
+    for token in MarkdownIt("commonmark").parse(source):
+        if token.map and token.type in ("fence", "code_block"):
+            lines[slice(*token.map)] = [""] * (token.map[1] - token.map[0])
+        elif token.map and token.type == "inline":
+            rows = slice(*token.map)
+            lines[rows] = _NOT_MARKUP.sub(_blank, "\n".join(lines[rows])).split("\n")
+    return links_in("\n".join(lines), name, base)
+
+
+def _blank(code: re.Match[str]) -> str:
+    return code[0].replace("<", " ")
 
 
 def leads_nowhere(href: str) -> bool:
@@ -121,7 +143,7 @@ def key_of(unlock: str, href: str, base: str) -> str:
     """What identifies a link's offer. Raises ValueError."""
     in_place = href.lower().startswith("icents:")
     if unlock.lower() == NOTHING:
-        return donation_key(addresses.absolute(f"#{href[7:]}" if in_place else href, base))
+        return donation_key(addresses.absolute("#" if in_place else href, base))
     if not unlock and (in_place or not href):
         raise ValueError("This link leads nowhere, so it needs an unlock.")
     return addresses.plain(unlock or addresses.absolute(href, base))

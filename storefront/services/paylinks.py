@@ -162,16 +162,29 @@ def by_keys(keys: Collection[str]) -> dict[str, Offer]:
     return {offer.unlock: offer for offer in found if offer.published}
 
 
+def _opening(target: str) -> list[Offer]:
+    keys = {target, *(target[:length] for length in _prefix_lengths() if not is_donation(target))}
+    found = session.scalars(select(Offer).where(Offer.unlock.in_(keys)))
+    return [offer for offer in found if addresses.covers(offer.unlock, offer.appendable, target)]
+
+
 def offer_for(target: str) -> Offer | None:
     """The narrowest published offer that opens a plain URL or name, or has it as its key."""
-    keys = {target, *(target[:length] for length in _prefix_lengths())}
-    opening = [
-        offer
-        for key, offer in by_keys(keys).items()
-        if key == target
-        or (addresses.covers(key, offer.appendable, target) and not is_donation(target))
-    ]
-    return max(opening, key=lambda offer: len(offer.unlock), default=None)
+    on_sale = (offer for offer in _opening(target) if offer.published)
+    return max(on_sale, key=lambda offer: len(offer.unlock), default=None)
+
+
+@cached
+def closes_page(url: str) -> bool:
+    """Whether an offer names this page of the shop. Unpublishing it gives nothing away.
+
+    An offer for a whole site leaves a shop under that site's path prefix open.
+    """
+    try:
+        target, pages = addresses.plain_url(url), addresses.plain_url(config().url("/pages/"))
+    except ValueError:
+        return False
+    return any(offer.unlock.startswith(pages) for offer in _opening(target))
 
 
 def price_text(offer: Offer) -> str:
@@ -215,7 +228,7 @@ def is_own_site(site: str) -> bool:
 
 
 def way_back(offer: Offer, *wishes: str) -> str | None:
-    """The first wish that the offer opens or that is on the seller's sites, else the offer's own."""
+    """The first wish that the offer opens or that is on the seller's sites, else its href."""
     for wish in filter(None, wishes):
         try:
             url = addresses.absolute(wish, config().url("/"))

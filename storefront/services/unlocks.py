@@ -15,11 +15,13 @@ from storefront.models.members import Member
 from storefront.models.orders import REFUNDED, Order
 from storefront.models.paylinks import Unlock
 from storefront.rules import addresses
-from storefront.rules.link_markup import is_donation
+from storefront.rules.link_markup import NOTHING, is_donation
 from storefront.rules.periods import iso
 from storefront.services import books, events
 
 Held = Row[str, bool, datetime | None]
+
+OPENS_SOMETHING = Unlock.target.not_like(f"{NOTHING} %://%")
 
 _LIVE = select(Unlock.target, Unlock.appendable, Unlock.ends).where(
     Unlock.member_id == bindparam("member"),
@@ -90,7 +92,7 @@ def of(member_id: int, offset: int = 0, limit: int | None = None) -> list[Unlock
     """Newest first, without donations, which open nothing."""
     query = (
         select(Unlock)
-        .where(Unlock.member_id == member_id, Unlock.target.not_like("none %://%"))
+        .where(Unlock.member_id == member_id, OPENS_SOMETHING)
         .options(joinedload(Unlock.order))
         .order_by(Unlock.id.desc())
     )

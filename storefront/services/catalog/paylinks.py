@@ -86,7 +86,8 @@ class Offers(Shelf):
             if entry.appendable:
                 raise Refused("A donation opens nothing.", "appendable")
         elif entry.href and addresses.is_url(entry.unlock):
-            if not addresses.covers(entry.unlock, entry.appendable, addresses.plain(entry.href)):
+            href = addresses.plain_url(entry.href)
+            if not addresses.covers(entry.unlock, entry.appendable, href):
                 raise Refused("The unlock does not cover this URL.", "href")
 
     def read(self, row: Offer, name: str) -> Any:

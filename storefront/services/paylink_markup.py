@@ -1,0 +1,187 @@
+"""Turning marked-up links into offers: from a folder of HTML, or from a page saved in the shop."""
+
+import codecs
+import os
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+from urllib.parse import quote
+
+from sqlalchemy import select
+
+from storefront.config import config
+from storefront.db import session, writing
+from storefront.errors import Refused
+from storefront.models.pages import Page
+from storefront.models.paylinks import Offer
+from storefront.rules import addresses, link_markup
+from storefront.rules.link_markup import NOTHING, Findings, Link, Proposal, Terms
+from storefront.rules.money import Money
+from storefront.rules.text import decode
+from storefront.services import events, formats
+from storefront.services.catalog.paylinks import Offers
+from storefront.services.settings import General
+
+MAX_BYTES = 10 * 1024 * 1024
+SUFFIXES = (".html", ".htm", ".xhtml", ".shtml")
+_MAX_PROBLEMS = 100
+_PAGE = "the page "
+_CHARSET = re.compile(rb"""(?i)<(?:meta[^>]*charset|\?xml[^>]*encoding)\s*=\s*["']?([\w-]{1,40})""")
+
+
+def _text(data: bytes) -> str:
+    """UTF-8 wins over a declared code page, since editors convert a file and leave its tag."""
+    declared = _CHARSET.search(data[:4096])
+    try:
+        data.decode()
+    except UnicodeDecodeError:
+        name = codecs.lookup(declared[1].decode()).name if declared else "utf"
+        # Browsers read Latin-1 and ASCII as Windows-1252, which `decode` falls back to.
+        if not name.startswith("utf") and name not in ("iso8859-1", "ascii"):
+            return data.decode(name)
+    return decode(data)
+
+
+def _html_files(folder: Path) -> Iterator[Path]:
+    def refuse(error: OSError) -> None:
+        raise Refused(f"Cannot read the folder {error.filename}: {error.strerror}.")
+
+    for parent, folders, names in os.walk(folder, onerror=refuse):
+        folders[:] = sorted(name for name in folders if not name.startswith("."))
+        for name in sorted(names):
+            if name.lower().endswith(SUFFIXES) and not name.startswith("."):
+                yield Path(parent, name)
+
+
+def _links_of(path: Path, name: str, site: str) -> list[Link]:
+    if not path.is_file():
+        raise ValueError("This is not a file that can be read.")
+    with path.open("rb") as file:
+        data = file.read(MAX_BYTES + 1)
+    if len(data) > MAX_BYTES:
+        raise ValueError(f"This file is larger than the limit of {MAX_BYTES >> 20} MB.")
+    try:
+        html = _text(data)
+    except (UnicodeError, LookupError):
+        html = None
+    if html is None or "\x00" in html.rstrip("\x00"):
+        raise ValueError("This file is not text in a known encoding. Save it as UTF-8.")
+    shown = name.encode(errors="replace").decode()
+    return link_markup.links_in(html, shown, site + quote(os.fsencode(name)))
+
+
+def read_folder(folder: Path, base_url: str) -> tuple[Findings, str]:
+    """What a folder that is served at `base_url` offers, and its name as a source of offers."""
+    try:
+        site = addresses.plain_url(base_url.strip()).partition("?")[0].rstrip("/") + "/"
+    except ValueError as error:
+        raise Refused(f"The base URL is wrong: {error}") from None
+    links: list[Link] = []
+    unread: list[str] = []
+    if not (files := list(_html_files(folder))):
+        raise Refused(f"There is no HTML file in {folder}.")
+    for path in files:
+        name = path.relative_to(folder).as_posix()
+        try:
+            links += _links_of(path, name, site)
+        except (OSError, ValueError) as error:
+            unread.append(f"{name}: {error}")
+    found = link_markup.examine(links, General.current().currency)
+    found.problems[:0] = unread
+    return found, f"the scan of {site}"[:500]
+
+
+def page_url(page: Page) -> str:
+    return config().url(f"/pages/{page.slug}")
+
+
+@events.page_saved.connect
+def _read_page(page: Page) -> None:
+    links = link_markup.links_in_markdown(page.body, page.slug, page_url(page))
+    found = link_markup.examine(links, General.current().currency)
+    # A draft is checked, but sells nothing yet.
+    if not page.published:
+        found.offers.clear()
+    store(found, _PAGE + page.slug, field="body")
+
+
+def store(found: Findings, source: str, field: str | None = None) -> Counter[str]:
+    """Make or update the offers and count the outcomes, or refuse with every problem."""
+    outcomes: Counter[str] = Counter()
+    with writing():
+        for proposal in found.offers.values():
+            try:
+                outcomes[_store_one(proposal, source)] += 1
+            except Refused as error:
+                found.problems.append(f"{proposal.place}: {error.message}")
+        if found.problems:
+            raise Refused("\n".join(_shortened(found.problems)), field)
+    return outcomes
+
+
+def _shortened(problems: list[str]) -> Iterable[str]:
+    rest = len(problems) - _MAX_PROBLEMS
+    return [*problems[:_MAX_PROBLEMS], f"And {rest} more."] if rest > 0 else problems
+
+
+def _store_one(proposal: Proposal, source: str) -> str:
+    """One source sets an offer's terms. Any other must agree, so that none undoes another."""
+    terms, shelf = proposal.terms, Offers()
+    claim = {"markup_source": source, "markup_terms": str(terms)}
+    offer = session.scalar(select(Offer).filter_by(unlock=proposal.key))
+    if offer is None:
+        unlock = NOTHING if link_markup.is_donation(proposal.key) else proposal.key
+        first = {"unlock": unlock, "title": proposal.title, "href": proposal.href}
+        if unlock == NOTHING:
+            first["href"] = proposal.key.partition(" ")[2]
+        shelf.save(first | _entry(terms) | claim)
+        return "new"
+    may_change = offer.markup_source == source or _is_gone(offer.markup_source)
+    differs = link_markup.difference(_terms_like(offer, terms), terms)
+    if not differs:
+        if may_change or offer.markup_source is None:
+            offer.markup_source, offer.markup_terms = source, str(terms)
+        return "unchanged"
+    if offer.markup_terms == str(terms):
+        return "kept as edited in the shop"
+    if not may_change:
+        raise Refused(
+            f"The unlock {proposal.key} has another {differs} in "
+            f"{offer.markup_source or 'the shop'}. Use the same, or change it under Paid links."
+        )
+    entry = _entry(terms)
+    if offer.price and offer.credit_price:
+        del entry["price" if terms.credits else "credits"]
+    if not terms.appendable and addresses.is_url(offer.unlock):
+        entry["href"] = proposal.href
+    shelf.save(entry | claim, offer)
+    return "changed"
+
+
+def _is_gone(source: str | None) -> bool:
+    if not source or not source.startswith(_PAGE):
+        return False
+    return session.scalar(select(Page.id).filter_by(slug=source.removeprefix(_PAGE))) is None
+
+
+def _terms_like(offer: Offer, stated: Terms) -> Terms:
+    """Markup names one price, where an offer may have two."""
+    terms = Terms(offer.price, offer.credit_price, offer.duration, offer.appendable)
+    return replace(terms, price=0) if stated.credits else replace(terms, credits=None)
+
+
+def described(terms: Terms) -> str:
+    price = formats.credits(terms.credits) if terms.credits else formats.money(terms.price)
+    return f"{price}, {terms.duration}{', appendable' if terms.appendable else ''}"
+
+
+def _entry(terms: Terms) -> dict[str, Any]:
+    return {
+        "price": str(Money(terms.price, General.current().currency)) if terms.price else None,
+        "credits": terms.credits,
+        "duration": str(terms.duration),
+        "appendable": terms.appendable,
+    }
