@@ -76,7 +76,9 @@ class AccessFilter:
 
     def _ask(self, url: str, cookies: str) -> int | None:
         """The shop's verdict. It is shown its own cookie, and none of the app's."""
-        ours = [each.strip() for each in cookies.split(";") if each.strip().startswith("storefront=")]
+        ours = [
+            each.strip() for each in cookies.split(";") if each.strip().startswith("storefront=")
+        ]
         if not ours:
             return 401
         kind = HTTPSConnection if self._check.scheme == "https" else HTTPConnection

@@ -77,7 +77,8 @@ _NOTES = {
 def _publish() -> None:
     back = "\n\n[Back to the field notes](field-notes)"
     pages: list[dict[str, object]] = [
-        {"slug": slug, "title": title, "body": text + back} for slug, (title, text) in _NOTES.items()
+        {"slug": slug, "title": title, "body": text + back}
+        for slug, (title, text) in _NOTES.items()
     ]
     index = _INDEX.format(pages=config().url("/pages/"))
     pages.append({"slug": "field-notes", "title": "Field notes", "body": index, "in_menu": True})

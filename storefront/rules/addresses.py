@@ -12,8 +12,10 @@ _SCHEME = re.compile(r"(?i)(https?|ftp):")
 _PARTS = re.compile(r"(?i)((?:https?|ftp)://[^/?#\\@\s]+)(/[^?#]*)?(\?[^#]*)?(#.*)?")
 _CONTROL = re.compile("[\x00-\x1f\x7f\ud800-\udfff]")
 _LIKE_A_PATH = re.compile(r"[/\\]|^[.?#]|\.[A-Za-z][A-Za-z0-9]{0,4}($|[?#])")
-# Windows takes a backslash for a slash and drops trailing dots; Java servers drop `;parameters`.
-_HIDDEN_CLIMB = re.compile(r"[/\\]\.\.[. ]*([/\\;]|$)")
+# Windows takes a backslash for a slash and drops trailing dots and spaces, Java servers drop
+# `;parameters`, and some proxies decode twice. With any of these, `..` may climb another way.
+_CLIMB = re.compile(r"[/\\]\.\.[. ]*([/\\;]|$)")
+_READ_OTHERWISE = re.compile(r"[\\;% ]|\.\.\.")
 _UNRESERVED = re.compile(r"[\w.~-]", re.ASCII)
 
 
@@ -62,7 +64,9 @@ def plain_path(path: str) -> str:
 
     read = as_nginx_reads(path)
     dots_first = as_nginx_reads(_without_dots(re.sub("(?i)%2e", ".", path)))
-    if read != dots_first or "%00" in read or _HIDDEN_CLIMB.search(unquote(unquote(read))):
+    decoded = unquote(path)
+    hidden_climb = _READ_OTHERWISE.search(decoded) and _CLIMB.search(unquote(decoded))
+    if read != dots_first or hidden_climb or "\x00" in decoded:
         raise ValueError("Servers would disagree on which file this path means. Spell it plainly.")
     return read
 

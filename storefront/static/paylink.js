@@ -136,7 +136,7 @@
       if (!targetOf(link)) announce(link, given(link, "unlock"));
       proceed(link);
     } else if (!state.ticket) location.assign(confirmUrl(link, state));
-    else if (!document.querySelector(".paylink-dialog")) confirmAndPay(link, state);
+    else if (!document.querySelector(".paylink-dialog[open]")) confirmAndPay(link, state);
   });
 
   // The member may have paid in another tab, or come back through the browser's history.

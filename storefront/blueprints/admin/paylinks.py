@@ -17,8 +17,8 @@ from storefront.models.orders import Order
 from storefront.models.paylinks import Offer, Unlock
 from storefront.rules import addresses
 from storefront.rules.link_markup import is_donation
-from storefront.services import paylinks, products, unlocks
 from storefront.rules.money import Money
+from storefront.services import paylinks, products, unlocks
 from storefront.services.settings import General
 from storefront.web import slots
 
@@ -58,7 +58,9 @@ def _markup(offer: Offer) -> str:
         "href": offer.href or (offer.unlock if addresses.is_url(offer.unlock) else "#"),
         "unlock": "none" if offer.donation else offer.unlock,
         "appendable": "true" if offer.appendable else None,
-        "price": f"{offer.credit_price} credits" if offer.credit_price else f"{money} {money.currency}",
+        "price": f"{offer.credit_price} credits"
+        if offer.credit_price
+        else f"{money} {money.currency}",
         "duration": None if offer.duration.forever else duration,
     }
     spelled = "".join(f' {name}="{escape(value)}"' for name, value in attributes.items() if value)

@@ -1,0 +1,103 @@
+import json
+
+import pytest
+
+from storefront.errors import Refused
+
+SITE = "https://example.com"
+
+
+@pytest.fixture
+def scan(shop, tmp_path):
+    def run(files, *options):
+        for name, content in files.items():
+            (tmp_path / name).parent.mkdir(exist_ok=True)
+            (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
+        return shop.command("paylinks", "scan", tmp_path, "--base-url", SITE, *options)
+
+    return run
+
+
+def dumped(shop):
+    return json.loads(shop.command("catalog", "dump", "--format", "json").output)
+
+
+def offers(shop, field="credits"):
+    return {each["unlock"]: each.get(field) for each in dumped(shop).get("paylinks", [])}
+
+
+def link(credits, href="a.html", more=""):
+    return f'<a href="{href}" price="{credits} credits" {more}>Read</a>'
+
+
+def page(slug, body):
+    return {"slug": slug, "title": slug.title(), "body": body}
+
+
+def test_a_scan_makes_offers_and_a_second_one_updates_them(shop, scan):
+    files = {"index.html": link(1), "my news/B.HTM": link(2), "notes.txt": link(3, "c")}
+    assert "2 new. Nothing was saved" in scan(files, "--dry-run").output
+    assert offers(shop) == {}
+    scan(files)
+    assert "1 changed, 1 unchanged" in scan({"index.html": link(5)}).output
+    assert offers(shop) == {f"{SITE}/a.html": 5, f"{SITE}/my%20news/a.html": 2}
+
+
+def test_problems_across_files_are_all_reported_and_nothing_is_saved(shop, scan):
+    result = scan({"a.html": link(1), "b.html": "\n" + link(2), "c.html": b"\x89PNG\x00\x81"})
+    assert result.exit_code == 1
+    assert f"b.html:2: The unlock {SITE}/a.html has another price at a.html:1" in result.output
+    assert "c.html: This file is not text" in result.output
+    assert offers(shop) == {}
+
+
+def test_files_are_read_in_their_own_encoding(shop, scan):
+    html = '<meta charset="{}"><a href="{}" price="€1">{}</a>'
+    files = {
+        "a.html": html.format("utf-8", "a", "Café").encode("utf-16"),
+        "b.html": html.format("iso-8859-1", "b", "Café").encode("cp1252"),
+        "c.html": html.format("windows-1251", "c", "Кафе").encode("cp1251"),
+    }
+    assert scan(files).exit_code == 0
+    assert list(offers(shop, "title").values()) == ["Café", "Café", "Кафе"]
+
+
+def test_an_edit_in_the_shop_holds_until_the_markup_changes(shop, scan):
+    scan({"index.html": link(1)})
+    shop.load(paylinks=[{"unlock": f"{SITE}/a.html", "credits": 9}])
+    assert "1 kept as edited" in scan({}).output
+    assert offers(shop) == {f"{SITE}/a.html": 9}
+    scan({"index.html": link(2)})
+    assert offers(shop) == {f"{SITE}/a.html": 2}
+
+
+def test_a_saved_page_yields_offers_and_another_page_must_agree(shop):
+    shop.load(pages=[page("one", link(1, "#", 'unlock="club"'))])
+    with pytest.raises(Refused, match="two:2: The unlock club has another price in the page one"):
+        shop.load(pages=[page("two", "Hello\n" + link(2, "#", 'unlock="club"'))])
+    shop.load(pages=[page("one", link(3, "#", 'unlock="club"'))])
+    assert offers(shop) == {"club": 3}
+
+
+def test_a_dump_loads_back_unchanged(shop):
+    body = link(1, "#", 'unlock="club"') + link(2, "icents:", 'unlock="none"')
+    shop.load(pages=[page("one", body)])
+    shop.load(paylinks=[{"unlock": "club", "price": "4.00", "credits": 7}])
+    before = dumped(shop)
+    shop.load(**before)
+    assert dumped(shop) == before
+    assert offers(shop) == {"club": 7, "none": 2}
+
+
+def test_a_link_between_the_shops_pages_works_without_javascript(shop):
+    shop.load(pages=[page("index", link(2, "story")), page("story", "Once upon a time")])
+    ada = shop.signed_in(shop.join(credits=5))
+    for address in ("/pages/story", "/pages/story?x=1", "/pages/%73tory"):
+        assert ada.open(address).path == "/unlock"
+    index = ada.open("/pages/index")
+    assert index.soup.select_one('script[src*="paylink.js"]')
+    story = index.click("Read").press("pay")
+    assert "Once upon a time" in story
+    assert not story.soup.select_one('script[src*="paylink.js"]')
+    shop.load(paylinks=[{"unlock": f"{shop.base_url}/pages/story", "published": False}])
+    assert "Once upon" not in shop.guest().open("/pages/story")
