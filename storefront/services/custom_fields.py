@@ -43,6 +43,11 @@ def defined(product_id: int | None = None) -> list[Field]:
     ]
 
 
+def general() -> set[str]:
+    """The names of the fields that are asked for every product."""
+    return {row.name for row in _stored() if not row.product_ids}
+
+
 def spelled(answer: str | bool) -> str:
     return answer if isinstance(answer, str) else str(_("Yes") if answer else _("No"))
 

@@ -13,7 +13,7 @@ from storefront.models.members import Member
 from storefront.models.pages import Page, PagePass
 from storefront.models.products import Level, Product
 from storefront.rules import access
-from storefront.services import content, events, ledger, level_names, products, settings
+from storefront.services import content, events, groups, ledger, level_names, products, settings
 from storefront.services.cache import cached, detached
 from storefront.services.content import Reader
 from storefront.services.settings import General
@@ -53,7 +53,11 @@ def admits(page: Page, reader: Reader) -> bool:
 
 def groups_through(level: Level) -> set[int]:
     """The groups of a new member who holds this level alone."""
-    return set()
+    return {g.id for g in groups.every().values() if g.default} | set(level.group_ids or ())
+
+
+def _groups_after(level: Level, reader: Reader) -> set[int]:
+    return reader.group_ids.union(level.group_ids or ()) if reader.member else groups_through(level)
 
 
 def opening_levels(page: Page, reader: Reader) -> list[Level]:
@@ -61,7 +65,7 @@ def opening_levels(page: Page, reader: Reader) -> list[Level]:
     return [
         level
         for level in products.published(Level)
-        if _admits(page, reader.held | {level.id}, reader.group_ids | groups_through(level))
+        if _admits(page, reader.held | {level.id}, _groups_after(level, reader))
     ]
 
 

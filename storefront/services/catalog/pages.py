@@ -14,10 +14,6 @@ from storefront.services.catalog.shelf import Shelf
 from storefront.services.fields import Count, Flag, Length, Line, Markdown, Name, Schema, Slug
 
 
-def _group_choices() -> fields.Choices:
-    return [(group.name, group.name) for group in groups.every().values()]
-
-
 class PageEntry(Schema):
     title: Name
     slug: Slug = Field(description="Its name in addresses: /pages/slug.")
@@ -26,7 +22,7 @@ class PageEntry(Schema):
     level: Annotated[str, fields.text(access.MAX_LENGTH)] = Field(
         "", title="Needs a level", description="Such as gold, gold || silver, or * for any."
     )
-    group: Annotated[Line, fields.Widget(choices=_group_choices)] = Field("", title="Needs a group")
+    group: Annotated[Line, fields.Widget(choices=groups.choices)] = Field("", title="Needs a group")
     credits: Count = Field(0, title="Costs credits", description="On top of any level or group.")
     duration: Length = Field(
         FOREVER, title="Credits open it for", description="Such as “24 hours” or “forever”."
