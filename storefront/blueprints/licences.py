@@ -1,6 +1,6 @@
 """The software list, a member's licences, and the files of releases."""
 
-from flask import Blueprint, abort, flash, redirect, render_template, request, send_file, url_for
+from flask import Blueprint, abort, flash, redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
 from flask_babel import gettext as _
 from flask_babel import lazy_gettext as _l
@@ -8,8 +8,6 @@ from flask_login import login_required
 from werkzeug import Response
 
 from storefront.clock import now
-from storefront.db import release as release_connection
-from storefront.errors import NotFound
 from storefront.models.licences import Release, Software
 from storefront.rules.licences import MAX_ADDRESS
 from storefront.services import (
@@ -19,12 +17,11 @@ from storefront.services import (
     licence_trials,
     licences,
     licensees,
-    locations,
     products,
     software,
 )
 from storefront.services.formats import N_
-from storefront.web import forms, slots, visitor
+from storefront.web import forms, slots, transfers, visitor
 
 bp = Blueprint("licences", __name__)
 
@@ -114,18 +111,7 @@ def offline(licence_id: int) -> ResponseReturnValue:
 
 
 def _send(release: Release) -> Response:
-    store, name = locations.store(release.location.name), release.file
-    release_connection()
-    try:
-        file = store.open(name)
-    except (OSError, ValueError):
-        raise NotFound(_("This file is missing. Please tell the shop.")) from None
-    response = send_file(
-        file.stream, as_attachment=True, download_name=name.rpartition("/")[2], max_age=0
-    )
-    response.content_length = file.size
-    response.headers["Cache-Control"] = "private, no-store"
-    return response
+    return transfers.free_of_charge(release.location.name, release.file)
 
 
 @bp.get("/account/licences/<int:licence_id>/download")

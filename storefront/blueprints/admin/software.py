@@ -124,6 +124,6 @@ def _concerns() -> Iterator[Concern]:
         yield Concern(f"{problem} Buyers cannot register codes.", "admin.envato_token")
     for product in software.every().values():
         release = software.newest_release(product.id)
-        if release and locations.store(release.location.name).size(release.file) is None:
+        if release and locations.is_missing(release.location.name, release.file):
             text = f"The file of {product.title} {release.version} is missing."
             yield Concern(text, "admin.releases_edit", {"row_id": release.id})
