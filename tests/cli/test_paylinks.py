@@ -101,3 +101,10 @@ def test_a_link_between_the_shops_pages_works_without_javascript(shop):
     assert not story.soup.select_one('script[src*="paylink.js"]')
     shop.load(paylinks=[{"unlock": f"{shop.base_url}/pages/story", "published": False}])
     assert "Once upon" not in shop.guest().open("/pages/story")
+
+
+def test_a_donation_on_a_page_leads_to_its_confirmation_and_back(shop):
+    shop.load(pages=[page("index", link(2, "icents:", 'unlock="none"'))])
+    ada = shop.signed_in(address := shop.join(credits=5))
+    back = ada.open("/pages/index").click("Read").press("pay")
+    assert (back.path, "Thank you!" in back, shop.balance(address)) == ("/pages/index", True, 3)
