@@ -62,12 +62,8 @@ class Walk:
             url = page.url.join(form.get("action") or str(page.url))
             controls = form.select("[name]:not([name=csrf_token], [name=_version])")
             names = {c["name"] for c in controls if c.get("type") != "checkbox"}
-            button = (
-                form.select("button")[-1]
-                if "checkout" not in url.path
-                else form.select_one("[value=pay]")
-            )
-            self.forms.setdefault(self.key(url, "POST"), (page, button, sorted(names)))
+            if button := form.select_one("button[value=pay]") or form.select_one("button"):
+                self.forms.setdefault(self.key(url, "POST"), (page, button, sorted(names)))
 
     def send(self, method, url, **options):
         try:
