@@ -1,0 +1,110 @@
+"""Saved payment methods, at the gateways that have them."""
+
+import pytest
+
+from tests.kit.shop import GOLD
+
+pytestmark = [
+    pytest.mark.usefixtures("clock"),
+    pytest.mark.parametrize("name", ["stripe", "paypal"]),
+]
+
+DUE = "2027-01-30T12:00"
+
+
+@pytest.fixture
+def subscribed(counter, gateway):
+    counter.buy(auto_renew=True)
+    gateway.reports.clear()
+
+
+def run(counter, clock, *moments):
+    for moment in moments:
+        clock(moment)
+        counter.sweep()
+
+
+def test_a_trial_saves_a_method_that_then_pays(clock, shop, counter, gateway):
+    shop.load(levels=[GOLD | {"trial_days": 7}])
+    assert "Thank you" in counter.buy(auto_renew=True)
+    run(counter, clock, "2027-01-07T12:00")
+    counter.report()
+    assert (gateway.taken[-1], counter.states) == ("100.00 EUR", ["completed"] * 2)
+
+
+def test_a_decline_is_tried_again_and_a_pending_charge_is_awaited(
+    clock, counter, gateway, subscribed
+):
+    gateway.renewal = "declined"
+    run(counter, clock, DUE)
+    gateway.renewal = "pending"
+    run(counter, clock, "2027-01-31T12:00", "2027-02-03T12:00")
+    assert counter.states == ["pending", "cancelled", "completed"]
+    gateway.move(gateway.last, "paid")
+    run(counter, clock, "2027-02-04T12:00")
+    assert (counter.states[0], len(gateway.taken)) == ("completed", 2)
+
+
+@pytest.mark.parametrize("fault", ["lost", "down"])
+def test_a_charge_without_an_answer_is_made_once(clock, counter, gateway, subscribed, fault):
+    gateway.faults["charge"] = fault
+    run(counter, clock, DUE)
+    assert counter.states[0] == "pending"
+    gateway.faults.clear()
+    run(counter, clock, "2027-01-30T12:05")
+    assert (counter.states, len(gateway.taken)) == (["completed"] * 2, 2)
+
+
+def test_no_second_charge_once_the_idempotency_key_has_expired(clock, counter, gateway, subscribed):
+    gateway.faults["charge"] = "lost"
+    run(counter, clock, DUE)
+    gateway.faults.clear()
+    run(counter, clock, "2027-02-01T12:00")
+    expected = ("completed", []) if gateway.name == "stripe" else ("pending", ["unknown"])
+    assert (len(gateway.taken), counter.states[0], counter.flags) == (2, *expected)
+    counter.report()
+    assert (len(gateway.taken), counter.states[0]) == (2, "completed")
+
+
+def test_wrong_credentials_are_no_decline(clock, shop, counter, gateway, subscribed):
+    counter.configure(SECRET_KEY="sk_live_revoked", CLIENT_SECRET="revoked")
+    run(counter, clock, DUE)
+    counter.configure()
+    run(counter, clock, "2027-01-30T12:05")
+    assert (counter.states, len(gateway.taken)) == (["completed"] * 2, 2)
+
+
+def test_a_bank_that_wants_the_member_gets_them_by_a_mailed_link(
+    clock, shop, counter, gateway, subscribed
+):
+    shop.load(levels=[{"slug": "gold", "price": "150.00"}])
+    gateway.renewal = "asks"
+    run(counter, clock, DUE)
+    counter.report()
+    clock("2027-01-30T18:00")
+    counter.buyer = shop.signed_in(counter.ada)
+    page = counter.buyer.open(shop.mailed_link("renewal_authenticate"))
+    assert "Your bank wants you to confirm" in page
+    back = counter.follow(page.press("Go to the payment page")).press("approve", follow=False)
+    assert "Thank you" in counter.come_back(back)
+    assert (gateway.taken, shop.mails("renewal_failed")) == (["100.00 EUR"] * 2, [])
+    assert shop.member(counter.ada)["subscriptions"][-1]["auto_renew"]
+
+
+@pytest.mark.parametrize(("refusal", "comes_back"), [("declined", True), ("asks", False)])
+def test_a_new_card_takes_over_a_failed_renewal(
+    clock, shop, counter, gateway, subscribed, refusal, comes_back
+):
+    gateway.renewal = refusal
+    run(counter, clock, DUE)
+    gateway.renewal, counter.buyer = "paid", shop.signed_in(counter.ada)
+    page = counter.buyer.open("/account/subscriptions")
+    leaving = page.press("Update my card" if gateway.name == "stripe" else "Use PayPal")
+    back = counter.follow(leaving).press("approve", follow=False)
+    if comes_back:
+        assert "Your new payment method is saved" in counter.come_back(back)
+    run(counter, clock, "2027-01-30T12:05")
+    assert counter.states == ["completed", "cancelled", "completed"]
+    page = counter.buyer.open("/account/subscriptions")
+    assert page.soup.select_one("[name=source] option")["selected"] == ""
+    assert "This pays for a renewal" in page.press("Remove")

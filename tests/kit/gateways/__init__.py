@@ -1,0 +1,1 @@
+"""Stand-ins for the gateways, on loopback. They share no code with the shop's adapters."""

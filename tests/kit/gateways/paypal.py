@@ -1,0 +1,253 @@
+import hmac
+import json
+import re
+import time
+import zlib
+from decimal import Decimal
+
+from werkzeug import Response
+from werkzeug.utils import redirect
+
+from tests.kit.gateways.standin import Refuse, StandIn, basic, number
+
+HOUR = 3600
+
+
+def reply(body, status=200):
+    return Response(json.dumps(body), status, mimetype="application/json")
+
+
+def refuse(issue, status=422, name="UNPROCESSABLE_ENTITY"):
+    details = [{"issue": issue, "description": "Refused."}]
+    raise Refuse(reply({"name": name, "message": "Refused.", "details": details}, status))
+
+
+def major(amount):
+    whole = amount["currency_code"] in ("HUF", "JPY", "TWD")
+    if not re.fullmatch(r"\d+" if whole else r"\d+(\.\d{1,2})?", amount["value"]):
+        refuse("DECIMAL_PRECISION")
+    return Decimal(amount["value"])
+
+
+def shown(payment, amount=None):
+    return {"currency_code": payment.currency, "value": str(amount or payment.amount)}
+
+
+class PayPal(StandIn):
+    name = "paypal"
+    credentials = {
+        "CLIENT_ID": "client",
+        "CLIENT_SECRET": "hush",
+        "WEBHOOK_ID": "WH1",
+        "VAULT": "yes",
+    }
+    routes = {
+        "POST /v1/oauth2/token": "token",
+        "POST /v2/checkout/orders": "create",
+        r"GET /v2/checkout/orders/(\d+)": "read",
+        r"POST /v2/checkout/orders/(\d+)/capture": "capture",
+        r"GET /v2/payments/captures/C(\d+)": "read_capture",
+        r"POST /v2/payments/captures/C(\d+)/refund": "refund",
+        r"GET /v2/payments/refunds/(\d+)": "read_refund",
+        "POST /v3/vault/setup-tokens": "create_setup",
+        r"GET /v3/vault/setup-tokens/(\d+)": "read_setup",
+        "POST /v3/vault/payment-tokens": "vault",
+        "POST /v1/notifications/verify-webhook-signature": "verify",
+    }
+
+    def reset(self):
+        super().reset()
+        self.tokens, self.keys, self.renewal, self.refund_state = set(), {}, "paid", "done"
+
+    def answer(self, request):
+        # A charge is an order like any other, but tests need to break it alone.
+        if b"vault_id" in request.get_data():
+            request.path = "/charge"
+            self.routes = self.routes | {"POST /charge": "charge"}
+        return super().answer(request)
+
+    def api(self, action, request, *args):
+        if action == self.token:
+            return action(request)
+        if request.headers["Authorization"].removeprefix("Bearer ") not in self.tokens:
+            raise Refuse(reply({"error": "invalid_token"}, 401))
+        assert request.method == "GET" or request.is_json
+        key = request.headers.get("PayPal-Request-Id")
+        kept = 45 * 24 * HOUR if action == self.refund else 6 * HOUR
+        if key in self.keys and time.time() < self.keys[key][0] + kept:
+            return self.keys[key][1]
+        response = action(request, *args)
+        if key:
+            self.keys[key] = (time.time(), response)
+        return response
+
+    def token(self, request):
+        if request.headers["Authorization"] != basic("client", "hush"):
+            raise Refuse(reply({"error": "invalid_client"}, 401))
+        assert request.form["grant_type"] == "client_credentials"
+        self.tokens.add(token := number())
+        return reply({"access_token": token, "expires_in": 32400})
+
+    def _add(self, request):
+        (unit,) = request.json["purchase_units"]
+        assert request.json["intent"] == "CAPTURE" and len(unit["description"]) <= 127
+        if not (amount := major(unit["amount"])):
+            refuse("CANNOT_BE_ZERO_OR_NEGATIVE")
+        return self.add(number(), unit["custom_id"], amount, unit["amount"]["currency_code"])
+
+    def create(self, request):
+        payment, wallet = self._add(request), request.json["payment_source"]["paypal"]
+        page, vault = wallet["experience_context"], wallet.get("attributes", {}).get("vault", {})
+        payment.return_url, payment.cancel_url = page["return_url"], page["cancel_url"]
+        wanted = (vault.get("store_in_vault"), vault.get("usage_type"))
+        payment.saves, payment.more["page"] = wanted == ("ON_SUCCESS", "MERCHANT"), page
+        return reply(self.order(payment))
+
+    def charge(self, request):
+        """Blocking repeated invoice ids is an account setting, and it is off here."""
+        if "PayPal-Request-Id" not in request.headers:
+            refuse("PAYPAL_REQUEST_ID_REQUIRED", 400)
+        assert self.payments[request.json["payment_source"]["paypal"]["vault_id"][1:]].saves
+        if self.renewal in ("declined", "asks"):
+            refuse("INSTRUMENT_DECLINED" if self.renewal == "declined" else "PAYER_ACTION_REQUIRED")
+        self.move(payment := self._add(request), self.renewal)
+        return reply(self.order(payment), 201)
+
+    def order(self, payment):
+        status = {"open": "PAYER_ACTION_REQUIRED", "approved": "APPROVED"}.get(payment.state)
+        unit = {"custom_id": payment.reference, "amount": shown(payment)}
+        wallet = {"email_address": "ada@example.com"}
+        if status is None:
+            unit["payments"] = {"captures": [self.captured(payment)]}
+            if payment.saves:
+                wallet["attributes"] = {"vault": {"id": f"V{payment.id}", "status": "VAULTED"}}
+        return {
+            "id": payment.id,
+            "status": status or "COMPLETED",
+            "purchase_units": [unit],
+            "payment_source": {"paypal": wallet},
+            "links": [
+                {"rel": "self", "href": f"{self.url}/v2/checkout/orders/{payment.id}"},
+                {"rel": "payer-action", "href": f"{self.site}/page/{payment.id}"},
+            ],
+        }
+
+    def captured(self, payment):
+        return {
+            "id": f"C{payment.id}",
+            "status": "COMPLETED" if payment.state == "paid" else payment.state.upper(),
+            "amount": shown(payment),
+            "custom_id": payment.reference,
+            "supplementary_data": {"related_ids": {"order_id": payment.id}},
+        } | ({"status_details": {"reason": "ECHECK"}} if payment.state == "pending" else {})
+
+    def read(self, _request, payment_id):
+        if self.payments[payment_id].state == "expired":
+            refuse("INVALID_RESOURCE_ID", 404, "RESOURCE_NOT_FOUND")
+        return reply(self.order(self.payments[payment_id]))
+
+    def chosen(self, payment, state):
+        if state == "cancelled":
+            return redirect(payment.cancel_url, 303)
+        payment.state, payment.more["on_capture"] = "approved", state
+        if payment.amount:
+            self.event("CHECKOUT.ORDER.APPROVED", self.order(payment))
+        return redirect(f"{payment.return_url}?token={payment.id}&PayerID=BUYER", 303)
+
+    def capture(self, _request, payment_id):
+        payment = self.payments[payment_id]
+        if payment.state != "approved":
+            refuse("ORDER_NOT_APPROVED" if payment.state == "open" else "ORDER_ALREADY_CAPTURED")
+        if payment.more["on_capture"] == "declined":
+            refuse("INSTRUMENT_DECLINED")
+        self.move(payment, payment.more["on_capture"])
+        return reply(self.order(payment), 201)
+
+    def move(self, payment, state):
+        payment.state = state
+        if state != "expired":
+            capture = self.captured(payment)
+            self.event(f"PAYMENT.CAPTURE.{capture['status']}", capture)
+
+    def read_capture(self, _request, payment_id):
+        return reply(self.captured(self.payments[payment_id]))
+
+    def refund(self, request, payment_id):
+        payment, amount = self.payments[payment_id], major(request.json["amount"])
+        if amount > self.refundable(payment):
+            refuse("REFUND_AMOUNT_EXCEEDED")
+        return reply(self.shown(self.give_back(payment, amount, request.json["custom_id"])), 201)
+
+    def give_back(self, payment, amount, custom_id=None):
+        custom_id = custom_id or payment.reference
+        refund = self.add_refund(payment, amount, custom_id=custom_id, state=self.refund_state)
+        self.event("PAYMENT.CAPTURE.REFUNDED", self.shown(refund))
+        return refund
+
+    def shown(self, refund):
+        payment = refund["payment"]
+        return {
+            "id": refund["id"],
+            "status": "COMPLETED" if refund["state"] == "done" else refund["state"].upper(),
+            "amount": shown(payment, refund["amount"]),
+            "custom_id": refund["custom_id"],
+            "links": [{"rel": "up", "href": f"{self.url}/v2/payments/captures/C{payment.id}"}],
+        }
+
+    def read_refund(self, _request, refund_id):
+        return reply(self.shown(next(each for each in self.refunds if each["id"] == refund_id)))
+
+    def dispute(self, payment, status):
+        if status == "open":
+            paid = [{"seller_transaction_id": f"C{payment.id}"}]
+            self.event("CUSTOMER.DISPUTE.CREATED", {"disputed_transactions": paid})
+        elif status == "lost":
+            reversal = self.add_refund(payment, -payment.amount, custom_id=payment.reference)
+            self.event("PAYMENT.CAPTURE.REVERSED", self.shown(reversal))
+
+    def create_setup(self, request):
+        wallet = request.json["payment_source"]["paypal"]
+        assert wallet["usage_type"] == "MERCHANT"
+        back = (wallet["experience_context"][name] for name in ("return_url", "cancel_url"))
+        setup = self.add(number(), "", Decimal(0), self.currency, *back)
+        link = {"rel": "approve", "href": f"{self.site}/page/{setup.id}"}
+        return reply({"id": setup.id, "status": "PAYER_ACTION_REQUIRED", "links": [link]}, 201)
+
+    def read_setup(self, _request, setup_id):
+        waiting = self.payments[setup_id].state == "open"
+        return reply({"id": setup_id, "status": "PAYER_ACTION_REQUIRED" if waiting else "APPROVED"})
+
+    def vault(self, request):
+        token = request.json["payment_source"]["token"]
+        setup = self.payments[token["id"]]
+        assert (token["type"], setup.state) == ("SETUP_TOKEN", "approved")
+        setup.saves = True
+        source = {"paypal": {"email_address": "ada@example.com"}}
+        return reply({"id": f"V{setup.id}", "payment_source": source}, 201)
+
+    def event(self, kind, thing):
+        said = {"id": f"WH-{number()}", "event_type": kind, "summary": "Café", "resource": thing}
+        self.reports.append(json.dumps(said, indent=1, ensure_ascii=False).encode())
+
+    def _signature(self, sent_id, sent_at, webhook_id, body, secret="its private key"):
+        signed = f"{sent_id}|{sent_at}|{webhook_id}|{zlib.crc32(body)}"
+        return hmac.new(secret.encode(), signed.encode(), "sha256").hexdigest()
+
+    def sign(self, body, secret="its private key"):
+        sent_id, sent_at = number(), "2027-01-01T12:00:00Z"
+        headers = {
+            "PAYPAL-TRANSMISSION-ID": sent_id,
+            "PAYPAL-TRANSMISSION-TIME": sent_at,
+            "PAYPAL-TRANSMISSION-SIG": self._signature(sent_id, sent_at, "WH1", body, secret),
+            "PAYPAL-CERT-URL": f"{self.url}/certificate",
+            "PAYPAL-AUTH-ALGO": "SHA256withRSA",
+        }
+        return {"content": body, "headers": headers}
+
+    def verify(self, request):
+        """Over the event's bytes as they were sent back, so writing it out afresh fails."""
+        asked = request.json
+        event = request.get_data().partition(b'"webhook_event":')[2].strip()[:-1]
+        parts = (asked[name] for name in ("transmission_id", "transmission_time", "webhook_id"))
+        right = self._signature(*parts, event) == asked["transmission_sig"] and asked["cert_url"]
+        return reply({"verification_status": "SUCCESS" if right else "FAILURE"})
