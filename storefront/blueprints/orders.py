@@ -6,7 +6,7 @@ from werkzeug import Response
 
 from storefront.extensions import csrf
 from storefront.models.orders import NEW, OPEN, Order
-from storefront.services import checkout, orders, payments
+from storefront.services import checkout, orders, payments, reconciliation
 from storefront.web import responses, visitor
 
 bp = Blueprint("orders", __name__, url_prefix="/orders")
@@ -41,7 +41,7 @@ def come_back(reference: str) -> Response:
     So this never uses the session, and the page that it leads to decides who may see the order.
     """
     if order := orders.by_reference(reference):
-        payments.check_now(order, request.args.to_dict())
+        reconciliation.check_now(order, request.args.to_dict())
     left = 1 if "left" in request.args else None
     return redirect(url_for(".show", reference=reference, left=left), 303)
 
@@ -49,7 +49,7 @@ def come_back(reference: str) -> Response:
 @bp.post("/<reference>/pay")
 def pay(reference: str) -> ResponseReturnValue:
     order = _own(reference)
-    payments.check_now(order)
+    reconciliation.check_now(order)
     if order.state == NEW:
         return responses.leave_for(payments.hand_off(order))
     return redirect(url_for(".show", reference=reference))

@@ -1,6 +1,7 @@
 """Which gateways the shop offers, and how an order looks to one."""
 
 import logging
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -11,12 +12,13 @@ from storefront.errors import NotFound
 from storefront.models.members import Member
 from storefront.models.orders import NEW, OPEN, Order
 from storefront.rules.money import Money
-from storefront.services import gateway_accounts, signing
+from storefront.services import gateway_accounts, signing, sweeps
 from storefront.services.cache import cached
 from storefront.services.settings import General, Payments
 
 log = logging.getLogger(__name__)
 
+SLOW_SECONDS = 10
 MALFORMED = (LookupError, TypeError, ValueError, AttributeError, RecursionError)
 """What reading a message of the wrong shape raises."""
 
@@ -77,6 +79,15 @@ def sale(order: Order) -> Sale:
         created_at=order.created_at,
         wanted=order.state in OPEN,
     )
+
+
+@contextmanager
+def sparing_other_jobs() -> Iterator[None]:
+    """In a sweep: a gateway that hangs must not hold up mail and renewals once for every row."""
+    began = time.monotonic()
+    yield
+    if time.monotonic() - began >= SLOW_SECONDS:
+        raise sweeps.Pause("A gateway is slow to answer.")
 
 
 @contextmanager

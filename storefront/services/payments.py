@@ -10,10 +10,9 @@ from datetime import timedelta
 
 from flask_babel import force_locale
 from flask_babel import gettext as _
-from sqlalchemy import Select, select, update
+from sqlalchemy import select, update
 
 from storefront.adapters.gateways.base import (
-    CannotTell,
     GatewayError,
     Handoff,
     Inbound,
@@ -31,7 +30,6 @@ from storefront.db import insert_once, release, session, writing
 from storefront.errors import Refused, Unavailable
 from storefront.models.gateways import MethodSetup
 from storefront.models.orders import (
-    CANCELLED,
     CHARGE,
     CHARGEBACK,
     COMPLETED,
@@ -43,15 +41,11 @@ from storefront.models.orders import (
     Payment,
     PaymentMethod,
 )
-from storefront.models.subscriptions import Subscription
-from storefront.services import events, flags, gateways, orders, refund_reports, sweeps
+from storefront.services import events, flags, gateways, orders, refund_reports
 from storefront.services.gateway_log import APPLIED, IGNORED, REFUSED, note, printable
 from storefront.services.mail import MailKind
 
 FIRST_CHECK = timedelta(minutes=5)
-WATCH_CANCELLED = timedelta(days=2)
-"""How long the page of a cancelled order may still take money, counted from the order."""
-WATCH_AT_MOST = timedelta(days=60)
 TIME_TO_AUTHENTICATE = timedelta(days=3)
 
 AUTHENTICATE = MailKind(
@@ -64,6 +58,10 @@ AUTHENTICATE = MailKind(
         "url": "https://example.com/orders/7K3M-9QX2-D4",
     },
 )
+
+
+def next_pause(age: timedelta) -> timedelta:
+    return min(max(age / 2, FIRST_CHECK), timedelta(hours=6))
 
 
 def hand_off(order: Order) -> Handoff:
@@ -92,6 +90,7 @@ def hand_off(order: Order) -> Handoff:
     return Handoff(**order.handoff)
 
 
+@gateways.sparing_other_jobs()
 def charge(order: Order) -> None:
     """Charge the saved method of a committed order. With no answer, it stays unknown."""
     gateway, sale = gateways.get(order.gateway), gateways.sale(order)
@@ -138,7 +137,7 @@ def apply(gateway_name: str, report: Report) -> None:
         _without_order(gateway_name, report)
         return
     if report.kind == Kind.CHANGED and report.live == order.live:
-        if not _ask(order, gateway_ref=report.gateway_ref):
+        if not ask(order, gateway_ref=report.gateway_ref):
             note(gateway_name, order, report.kind, IGNORED, "The gateway has no outcome yet.")
         return
     with writing(order.member_id):
@@ -278,7 +277,7 @@ def mark_paid(order: Order) -> None:
         record(order, CHARGE, "offline", order.reference, order.gross)
 
 
-def _ask(
+def ask(
     order: Order, returned: Mapping[str, str] | None = None, gateway_ref: str | None = None
 ) -> list[Report] | None:
     """Look the order up and act on the answer. Raises `NoAnswer` or `GatewayError`."""
@@ -290,76 +289,3 @@ def _ask(
     for report in reports or ():
         apply(gateway.name, report)
     return reports
-
-
-def check_now(order: Order, returned: Mapping[str, str] | None = None) -> None:
-    """The buyer is back from the gateway's page, which is a reason to ask and no more."""
-    if order.handoff and order.check_at:
-        try:
-            _ask(order, returned)
-        except (NoAnswer, GatewayError) as error:
-            note(order.gateway, order, "look-up", IGNORED, f"No answer: {error}")
-
-
-def next_pause(age: timedelta) -> timedelta:
-    return min(max(age / 2, FIRST_CHECK), timedelta(hours=6))
-
-
-def _unsettled() -> Select[int]:
-    return select(Order.id).where(Order.check_at <= now())
-
-
-@sweeps.sweep("open payments", sweeps.RECONCILE, _unsettled)
-def reconcile(order_id: int) -> None:
-    """Ask the gateway, so that a lost report loses no sale and a time-out is charged once."""
-    order = orders.get(order_id)
-    with writing(order.member_id):
-        if order.check_at is None or order.check_at > now():
-            return
-        age = now() - order.created_at
-        order.check_at = now() + next_pause(age)
-        if order.lapses_at and order.lapses_at > now():
-            # This sweep runs before the one that lapses orders, so each gets a last look.
-            order.check_at = min(order.check_at, order.lapses_at)
-        elif order.state not in OPEN and age > WATCH_AT_MOST:
-            order.check_at = None
-    try:
-        reports = _ask(order)
-    except CannotTell as error:
-        with writing(order.member_id):
-            order.check_at = None
-            advice = "Look for it at the gateway, then mark the order paid or cancel it."
-            flags.add(order, "unknown", f"{error} {advice}")
-            note(order.gateway, order, "look-up", IGNORED, str(error))
-    except (NoAnswer, GatewayError) as error:
-        note(order.gateway, order, "look-up", IGNORED, f"No answer: {error}")
-    else:
-        if reports is None and order.unknown:
-            _send_again(order)
-        elif order.state == CANCELLED and _is_over(reports, age):
-            with writing(order.member_id):
-                order.check_at = None
-
-
-def _is_over(reports: list[Report] | None, age: timedelta) -> bool:
-    kinds = {report.kind for report in reports or ()}
-    return Kind.PENDING not in kinds and (bool(kinds) or age >= WATCH_CANCELLED)
-
-
-@events.order_cancelled.connect
-def _keep_watching(order: Order) -> None:
-    """The buyer may have paid at that very moment, and the report of it may get lost."""
-    charged = order.renews_id and order.method_id and order.cancel_reason in ("admin", "lapsed")
-    if order.handoff or charged:
-        order.check_at = now() + FIRST_CHECK
-
-
-def _send_again(order: Order) -> None:
-    """The charge never reached the gateway. Repeat it, unless the member has cancelled since."""
-    with writing(order.member_id):
-        if not order.unknown:
-            return
-        if not session.get_one(Subscription, order.renews_id).auto_renew:
-            orders.cancel(order, "withdrawn")
-            return
-    charge(order)

@@ -116,6 +116,7 @@ def _unanswered() -> Select[int]:
 
 
 @sweeps.sweep("open refunds", sweeps.RECONCILE, _unanswered)
+@gateways.sparing_other_jobs()
 def ask_again(request_id: int) -> None:
     request = session.get_one(RefundRequest, request_id)
     with writing(request.order.member_id):

@@ -154,6 +154,7 @@ def _unsettled() -> Select[int]:
 
 
 @sweeps.sweep("cards being saved", sweeps.RECONCILE, _unsettled)
+@gateways.sparing_other_jobs()
 def _look_again(setup_id: int) -> None:
     if (setup := session.get(MethodSetup, setup_id)) is None:
         return

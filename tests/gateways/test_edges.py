@@ -2,7 +2,7 @@
 
 import pytest
 
-from storefront.services import orders, refunds
+from storefront.services import gateways, orders, refunds
 from tests.kit.shop import GOLD
 
 pytestmark = pytest.mark.usefixtures("clock")
@@ -185,3 +185,14 @@ def test_the_sellers_branding_reaches_the_page(counter, gateway):
     counter.configure(DISPLAY_NAME="Ada's", BUTTON_COLOR="#112233")
     counter.leave()
     assert gateway.last.more["form"]["branding_settings[button_color]"] == "#112233"
+
+
+@only("eway")
+def test_a_slow_gateway_is_asked_about_one_order_a_run(clock, shop, counter, gateway, monkeypatch):
+    counter.leave()
+    counter.leave()
+    monkeypatch.setattr(gateways, "SLOW_SECONDS", 0)
+    clock("2027-01-01T12:05")
+    for asked in (1, 2):
+        counter.sweep()
+        assert gateway.calls.count("read") == asked

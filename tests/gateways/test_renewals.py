@@ -108,3 +108,13 @@ def test_a_new_card_takes_over_a_failed_renewal(
     page = counter.buyer.open("/account/subscriptions")
     assert page.soup.select_one("[name=source] option")["selected"] == ""
     assert "This pays for a renewal" in page.press("Remove")
+
+
+def test_a_member_who_cancels_meanwhile_is_not_charged(clock, shop, counter, gateway, subscribed):
+    gateway.faults["charge"] = "down"
+    run(counter, clock, DUE)
+    gateway.faults.clear()
+    shop.signed_in(counter.ada).open("/account/subscriptions").press("Cancel automatic renewal")
+    run(counter, clock, "2027-01-30T12:05")
+    assert (counter.states[0], len(gateway.taken)) == ("cancelled", 1)
+    assert counter.flags == ([] if gateway.name == "stripe" else ["unknown"])

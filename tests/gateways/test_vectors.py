@@ -126,7 +126,7 @@ def test_stripes_units(text, units):
         ("stripe", "999999.99 EUR", "1000000 EUR"),
         ("stripe", "5.120 KWD", "5.124 KWD"),
         ("stripe", "50 JPY", "50 CUP"),
-        ("paypal", "500 HUF", "500.50 HUF"),
+        ("paypal", "500 TWD", "500.50 TWD"),
         ("paypal", "5 USD", "5 INR"),
         ("eway", "5 AUD", "5 EUR"),
     ],

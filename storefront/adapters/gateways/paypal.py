@@ -61,6 +61,7 @@ _VAULT = {"usage_type": "MERCHANT", "permit_multiple_payment_tokens": True}
 class PayPal(PayPalApi):
     name = "paypal"
     default_title = "PayPal"
+    finds_charges = False
     refunds = True
     refund_repeats_for = timedelta(days=44)
     calls_back = True

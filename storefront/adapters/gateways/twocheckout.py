@@ -151,7 +151,7 @@ class TwoCheckout(RemoteGateway):
             found = [self._call("GET", f"/orders/{number}/")]
         else:
             found = self._call("GET", "/orders/", params={"ExternalRefNo": sale.reference})["Items"]
-        return [
+        reports = [
             Report(
                 _STATUSES[order["Status"]],
                 sale.reference,
@@ -163,6 +163,8 @@ class TwoCheckout(RemoteGateway):
             for order in found
             if order.get("ExternalReference") == sale.reference and order["Status"] in _STATUSES
         ]
+        # One link can be tried several times, and a failed try must not cancel a better one.
+        return [each for each in reports if each.kind in (Kind.PAID, Kind.PENDING)] or reports
 
     def refund(self, sale: Sale, transaction_id: str, amount: Money, key: str) -> Report:
         body = {"amount": str(amount), "comment": sale.reference, "reason": "Other"}

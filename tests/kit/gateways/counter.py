@@ -23,7 +23,11 @@ class Counter:
         self.shop, self.gateway, self._monkeypatch = shop, gateway, monkeypatch
         self.configure()
         shop.load(
-            settings={"gateways": [gateway.name], "currency": gateway.currency, "collect_address": False},
+            settings={
+                "gateways": [gateway.name],
+                "currency": gateway.currency,
+                "collect_address": False,
+            },
             levels=[GOLD | {"title": "Göld; 1"}],
         )
         self.ada = shop.join()

@@ -3,9 +3,7 @@ import json
 import re
 import time
 from decimal import Decimal
-from functools import cache
 from importlib import import_module
-from typing import get_args, get_type_hints, is_typeddict
 
 from werkzeug import Response
 from werkzeug.utils import redirect
@@ -26,27 +24,18 @@ def refuse(message, status=400, **more):
     )
 
 
-@cache
-def _hints(kind):
-    # The SDK imports these two for type checkers only.
-    return get_type_hints(kind, localns={"StripeContext": str, "UntypedStripeObject": list})
-
-
-def _tables(hint):
-    return [hint] if is_typeddict(hint) else [t for arg in get_args(hint) for t in _tables(arg)]
-
-
 def check_names(values, module, name):
     """The SDK's own types say which parameters this version of the API takes."""
+    known = vars(import_module(f"stripe.params.{module}"))
     for key in values:
-        tables = [getattr(import_module(f"stripe.params.{module}"), name)]
+        tables = [name]
         for part in re.findall(r"[a-z_]\w*", key):
-            hints = [_hints(table)[part] for table in tables if part in _hints(table)]
-            if not hints:
+            hints = [known[table].__annotations__.get(part) for table in tables]
+            if not any(hints):
                 refuse(f"Received unknown parameter: {key}")
             if part == "metadata":
                 break
-            tables = [table for hint in hints for table in _tables(hint)]
+            tables = re.findall(rf"{name}\w+", str(hints))
 
 
 def table(form, name):

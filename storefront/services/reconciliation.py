@@ -1,0 +1,90 @@
+"""Asking gateways about orders, so that a lost report loses no sale and no charge is doubled."""
+
+from collections.abc import Mapping
+from datetime import timedelta
+
+from sqlalchemy import Select, select
+
+from storefront.adapters.gateways.base import CannotTell, GatewayError, Kind, NoAnswer, Report
+from storefront.clock import now
+from storefront.db import session, writing
+from storefront.models.orders import CANCELLED, OPEN, Order
+from storefront.models.subscriptions import Subscription
+from storefront.services import events, flags, gateways, orders, payments, sweeps
+from storefront.services.gateway_log import IGNORED, note
+
+WATCH_CANCELLED = timedelta(days=2)
+"""How long the page of a cancelled order may still take money, counted from the order."""
+WATCH_AT_MOST = timedelta(days=60)
+
+
+def check_now(order: Order, returned: Mapping[str, str] | None = None) -> None:
+    """The buyer is back from the gateway's page, which is a reason to ask and no more."""
+    if order.handoff and order.check_at:
+        try:
+            payments.ask(order, returned)
+        except (NoAnswer, GatewayError) as error:
+            note(order.gateway, order, "look-up", IGNORED, f"No answer: {error}")
+
+
+def _unsettled() -> Select[int]:
+    return select(Order.id).where(Order.check_at <= now())
+
+
+@sweeps.sweep("open payments", sweeps.RECONCILE, _unsettled)
+@gateways.sparing_other_jobs()
+def reconcile(order_id: int) -> None:
+    order = orders.get(order_id)
+    with writing(order.member_id):
+        if order.check_at is None or order.check_at > now():
+            return
+        age = now() - order.created_at
+        order.check_at = now() + payments.next_pause(age)
+        if order.lapses_at and order.lapses_at > now():
+            # This sweep runs before the one that lapses orders, so each gets a last look.
+            order.check_at = min(order.check_at, order.lapses_at)
+        elif order.state not in OPEN and age > WATCH_AT_MOST:
+            order.check_at = None
+    try:
+        reports = payments.ask(order)
+    except CannotTell as error:
+        with writing(order.member_id):
+            order.check_at = None
+            advice = "Look for it at the gateway, then mark the order paid or cancel it."
+            flags.add(order, "unknown", f"{error} {advice}")
+            note(order.gateway, order, "look-up", IGNORED, str(error))
+    except (NoAnswer, GatewayError) as error:
+        note(order.gateway, order, "look-up", IGNORED, f"No answer: {error}")
+    else:
+        if reports is None and order.unknown:
+            _send_again(order)
+        elif order.state == CANCELLED and _is_over(reports, age):
+            with writing(order.member_id):
+                order.check_at = None
+
+
+def _is_over(reports: list[Report] | None, age: timedelta) -> bool:
+    kinds = {report.kind for report in reports or ()}
+    return Kind.PENDING not in kinds and (bool(kinds) or age >= WATCH_CANCELLED)
+
+
+@events.order_cancelled.connect
+def _keep_watching(order: Order) -> None:
+    """The buyer may have paid at that very moment, and the report of it may get lost."""
+    charged = order.renews_id and order.method_id and order.cancel_reason in ("admin", "lapsed")
+    if order.handoff or order.gateway_ref or charged:
+        order.check_at = now() + payments.FIRST_CHECK
+
+
+def _send_again(order: Order) -> None:
+    """The charge never reached the gateway. Repeat it, unless the member has cancelled since."""
+    with writing(order.member_id):
+        if not order.unknown:
+            return
+        if not session.get_one(Subscription, order.renews_id).auto_renew:
+            orders.cancel(order, "withdrawn")
+            if not gateways.get(order.gateway).finds_charges:
+                detail = "The member cancelled while this charge had no answer."
+                flags.add(order, "unknown", f"{detail} If the gateway shows it, mark it paid.")
+            return
+    payments.charge(order)
