@@ -42,10 +42,8 @@ def _held(first: datetime, last: datetime) -> ColumnElement[bool]:
 def subscribers(starts: datetime, ends: datetime) -> Subscribers:
     first, last = min(starts - INSTANT, now()), min(ends - INSTANT, now())
     member = Subscription.member_id
-    counts = select(
-        func.count(member.distinct()),
-        *(func.count(case((_held(at, at), member)).distinct()) for at in (first, last)),
-    )
+    at_first, at_last = (case((_held(at, at), member)).distinct() for at in (first, last))
+    counts = select(func.count(member.distinct()), func.count(at_first), func.count(at_last))
     # Said again in a form that the index on the ends can serve.
     recent = select(Subscription.id).where(
         Subscription.ends.is_(None) | (Subscription.ends > first - _grace())

@@ -59,7 +59,6 @@ def grouped(
         .select_from(spans)
         .join(Payment, within)
         .join(Order, Order.id == Payment.order_id)
-        .where(Payment.created_at >= edges[0], Payment.created_at < edges[-1])
         .where(true() if with_tests else Order.live)
     )
     found: defaultdict[tuple[Any, ...], Takings] = defaultdict(Takings)

@@ -9,9 +9,8 @@ from storefront.blueprints.admin.orders import ATTENTION
 from storefront.blueprints.admin.routing import Concern, concerns
 from storefront.clock import now
 from storefront.db import session
-from storefront.models.mail import Mail
 from storefront.models.orders import OrderFlag, RefundRequest
-from storefront.services import formats, lease
+from storefront.services import formats, lease, outbox
 
 # A restart or a change of leader takes seconds, and is no reason for alarm.
 _SILENCE = timedelta(minutes=5)
@@ -25,6 +24,11 @@ _FLAGS = {
     "mismatch": "reported with a wrong amount, currency or mode",
     "shortfall": "refunded with a shortfall of credits",
     "refund_failed": "not refunded, because the gateway refused",
+    "refund_unknown": "perhaps refunded: the gateway never answered",
+    "refund_returned": "refunded, but the money did not reach the buyer",
+    "already_unlocked": "paid for a link that the buyer could already open",
+    "disputed": "disputed by the buyer",
+    "unknown": "perhaps charged: the gateway cannot say",
 }
 
 
@@ -71,5 +75,9 @@ def _flags() -> Iterator[Concern]:
 
 @concerns
 def _mail() -> Iterator[Concern]:
-    if count := _count(Mail.sent_at.is_(None), Mail.error != ""):
-        yield Concern(f"{_some(count, 'mail', 'mails')} could not be sent", "admin.outbox")
+    if count := _count(outbox.FAILED):
+        yield Concern(
+            f"{_some(count, 'mail', 'mails')} could not be sent",
+            "admin.outbox",
+            {"state": "failed"},
+        )

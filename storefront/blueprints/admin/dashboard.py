@@ -47,10 +47,10 @@ def _checklist() -> list[tuple[bool, str, str, str | None]]:
     """Whether each step is done, its name, what it takes, and where."""
     payments = Payments.current()
     # The stock instructions name no account to pay into.
-    told_how = payments.offline_instructions != Payments().offline_instructions
+    told_how = payments.offline_instructions != Payments.model_construct().offline_instructions
     return [
         (
-            General.current().name != General().name,
+            General.current().name != General.model_construct().name,
             "Name your shop",
             "Also choose its currency and time zone.",
             _link("admin.settings_section", slug="general"),

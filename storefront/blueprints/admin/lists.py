@@ -21,6 +21,8 @@ from storefront.web import responses
 
 PER_PAGE = 50
 
+Query = Select[*tuple[Any, ...]]
+
 
 @dataclass(frozen=True)
 class Badge:
@@ -80,7 +82,7 @@ class Listing:
     """
 
     title: str
-    query: Callable[[], Select[Any]]
+    query: Callable[[], Query]
     columns: Sequence[Column]
     empty: str
     link: Callable[[Any], str | None] | None = None
@@ -101,7 +103,7 @@ class Listing:
         """The first few rows, for a part of another page."""
         return list(_rows(self.query().where(*conditions).limit(count)))
 
-    def selected(self) -> Select[Any]:
+    def selected(self) -> Query:
         """The query as the request narrows and sorts it."""
         query, args = self.query(), request.args
         if self.search and (words := args.get("q", "").strip()[:200]):
@@ -132,7 +134,7 @@ class Listing:
         query = self.selected()
         if request.args.get("format") == "csv":
             name = self.title.lower().replace(" ", "-")
-            return responses.csv_download(f"{name}.csv", self._csv(query))
+            return responses.csv_download(f"{name}.csv", as_csv(self.columns, _streamed(query)))
         page = responses.page_number()
         rows = list(_rows(query.offset((page - 1) * PER_PAGE).limit(PER_PAGE + 1)))
         return render_template(
@@ -145,14 +147,20 @@ class Listing:
             **context,
         )
 
-    def _csv(self, query: Select[Any]) -> Iterator[list[object]]:
-        columns = [column for column in self.columns if column.in_csv]
-        yield [column.label for column in columns]
-        for row in _rows(query.execution_options(yield_per=1000)):
-            yield [column.exported(row) for column in columns]
+
+def as_csv(columns: Sequence[Column], rows: Iterable[Any]) -> Iterator[list[object]]:
+    columns = [column for column in columns if column.in_csv]
+    yield [column.label for column in columns]
+    for row in rows:
+        yield [column.exported(row) for column in columns]
 
 
-def _rows(query: Select[Any]) -> Iterable[Any]:
+def _streamed(query: Query) -> Iterator[Any]:
+    """A generator, so that the query runs in the session of the response that reads it."""
+    yield from _rows(query.execution_options(yield_per=1000))
+
+
+def _rows(query: Query) -> Iterable[Any]:
     return session.execute(query) if query.column_descriptions[1:] else session.scalars(query)
 
 

@@ -1,15 +1,16 @@
 """One member: everything about them, and the changes that staff make to the account."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Annotated
 
-from flask import redirect, render_template, url_for
+from flask import redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
 from pydantic import Field
 from sqlalchemy import select
 
 from storefront.blueprints.admin import orders, subscriptions, transactions
 from storefront.blueprints.admin.editing import Values, action_page, edit_page
+from storefront.blueprints.admin.lists import Column, as_csv
 from storefront.blueprints.admin.members import status
 from storefront.blueprints.admin.people import member_url
 from storefront.blueprints.admin.routing import found, log, reporting, route
@@ -20,12 +21,23 @@ from storefront.models.mail import Mail
 from storefront.models.members import BILLING_FIELDS, Billing, Member
 from storefront.models.orders import Order
 from storefront.models.subscriptions import Subscription
+from storefront.rules.money import Money
 from storefront.services import fields, groups, history, ledger, member_admin, members, sessions
 from storefront.services.fields import Country, Email, Line, Schema, Widget
 from storefront.services.mail import MAILS
 from storefront.web import responses, visitor
 
 _SHOWN, _PER_PAGE = 10, 50
+_HISTORY = (
+    Column("Date", lambda entry: entry.at),
+    Column("Description", lambda entry: entry.what),
+    Column("Status", lambda entry: entry.status),
+    Column("Amount", lambda entry: entry.currency and Money(entry.amount, entry.currency)),
+    Column("Currency", lambda entry: entry.currency),
+    Column("Credits", lambda entry: None if entry.currency else entry.amount),
+    Column("Balance", lambda entry: entry.balance),
+    Column("Order", lambda entry: entry.reference),
+)
 
 
 @route("/members/<int:member_id>", get="access", name="member")
@@ -59,8 +71,10 @@ def member_page(member_id: int) -> str:
 
 
 @route("/members/<int:member_id>/history", get="access")
-def member_history(member_id: int) -> str:
+def member_history(member_id: int) -> ResponseReturnValue:
     member, page = found(Member, member_id), responses.page_number()
+    if request.args.get("format") == "csv":
+        return responses.csv_download(f"member-{member_id}.csv", _history_csv(member_id))
     entries = history.page(member_id, (page - 1) * _PER_PAGE, _PER_PAGE + 1)
     return render_template(
         "admin/member_history.html",
@@ -70,6 +84,10 @@ def member_history(member_id: int) -> str:
         page=page,
         more=len(entries) > _PER_PAGE,
     )
+
+
+def _history_csv(member_id: int) -> Iterator[list[object]]:
+    yield from as_csv(_HISTORY, history.everything(member_id))
 
 
 class Details(Schema):
@@ -131,10 +149,13 @@ def member_edit(member_id: int) -> ResponseReturnValue:
     )
 
 
+_GROUPS = Widget(choices=groups.choices)
+
+
 class Groups(Schema):
-    groups: Annotated[
-        list[str], Widget(choices=lambda: [(g.name, g.name) for g in groups.every().values()])
-    ] = Field([], description="Groups that come with a level are not set here.")
+    groups: Annotated[list[str], _GROUPS] = Field(
+        [], description="Groups that come with a level are not set here."
+    )
 
 
 @route("/members/<int:member_id>/groups", get="edit", post="edit")

@@ -1,13 +1,11 @@
 """The list of members, and what is done to a selection of them."""
 
-from typing import Any
-
 from flask import flash, redirect, request, url_for
 from flask.typing import ResponseReturnValue
 from markupsafe import Markup
-from sqlalchemy import ColumnElement, Select, func, select
+from sqlalchemy import ColumnElement, func, select
 
-from storefront.blueprints.admin.lists import Badge, Column, Filter, Listing
+from storefront.blueprints.admin.lists import Badge, Column, Filter, Listing, Query
 from storefront.blueprints.admin.people import avatar, member_url
 from storefront.blueprints.admin.routing import may, route
 from storefront.blueprints.admin.transactions import adjustment_page
@@ -45,7 +43,7 @@ def status(member: Member) -> Badge:
     return Badge("Active", "good") if member.confirmed_at else Badge("Unconfirmed", "warn")
 
 
-def _query() -> Select[Any]:
+def _query() -> Query:
     unexpired = Grant.expires_at.is_(None) | (Grant.expires_at > now())
     balance = select(func.coalesce(func.sum(Grant.remaining), 0)).where(
         Grant.member_id == Member.id, Grant.remaining > 0, unexpired
@@ -55,10 +53,10 @@ def _query() -> Select[Any]:
         .join_from(Subscription, Subscription.level)
         .where(Subscription.member_id == Member.id, subscriptions.active_at(now()))
     )
-    query: Any = select(
+    query = select(
         Member, balance.scalar_subquery().label("balance"), levels.scalar_subquery().label("levels")
     )
-    return query.order_by(Member.created_at.desc(), Member.id.desc())  # type: ignore[no-any-return]
+    return query.order_by(Member.created_at.desc(), Member.id.desc())
 
 
 def _holds(slug: str) -> ColumnElement[bool]:

@@ -191,12 +191,12 @@ class MoneyRefund(Schema):
     by_hand: Flag = Field(
         False,
         title="Only record it: I have sent the money back myself",
-        description="Not for a refund that the gateway reports by itself: that would count twice.",
+        description="Not for a refund that the gateway reports by itself: it could count twice.",
     )
 
 
 def _refund(order: Order, typed: Schema) -> str:
-    asked = typed if isinstance(typed, MoneyRefund) else MoneyRefund()
+    asked = typed if isinstance(typed, MoneyRefund) else MoneyRefund(amount="", by_hand=False)
     try:
         amount = parse_amount(asked.amount, order.currency) if asked.amount else None
     except ValueError as error:
@@ -224,7 +224,8 @@ def order_refund(order_id: int) -> ResponseReturnValue:
             f"{left} is left to refund. Refunding all of it takes back what the order granted; "
             "refunding a part takes back nothing."
         )
-        if order.gateway in GATEWAYS and not GATEWAYS[order.gateway].refunds:
+        ways = (GATEWAYS.get(paid.gateway) for paid in order.payments if paid.kind == CHARGE)
+        if any(way and not way.refunds for way in ways):
             intro += " The shop only records this refund: send the money back yourself."
     return action_page(
         f"Refund order {order.reference}",

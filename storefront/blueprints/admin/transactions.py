@@ -24,6 +24,7 @@ REASONS = {
     "package": "Credits bought",
     "download": "Download",
     "order": "Paid in credits",
+    "action": "Labelled action",
     "admin": "Adjusted by staff",
     "level": "Membership credits",
     "group": "Group credits",

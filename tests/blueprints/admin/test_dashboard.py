@@ -149,3 +149,22 @@ def test_the_tax_report_splits_by_country_and_rate_and_refunds_add_up(shop, cloc
         ("FI", "25.5", "10.00", "2.55"),
         ("US", "0", "10.00", "0.00"),
     ]
+
+
+def test_a_bar_shows_its_value_on_hover_and_on_focus(shop, clock, tab):
+    shop.load(packages=[PACK])
+    shop.signed_in(shop.join()).buy("pack")
+    admin = shop.admin()
+
+    def answer(route):
+        got = admin.get(route.request.url)
+        route.fulfill(status=got.status_code, headers=dict(got.headers), body=got.content)
+
+    tab.route("**/*", answer)
+    tab.goto(f"{shop.base_url}/admin/")
+    shown = tab.locator(".point text:visible")
+    assert shown.all_text_contents() == []
+    tab.locator(".point").first.focus()
+    assert shown.all_text_contents() == ["Dec 3, 2026: €0.00, 0 sales"]
+    tab.locator(".point").last.hover()
+    assert shown.all_text_contents() == ["Jan 1, 2027: €10.00, 1 sale"]

@@ -33,7 +33,7 @@ def queries(shop, admin, path):
 def test_lists_make_as_many_queries_for_10_rows_as_for_10_000(shop):
     shop.load(levels=[GOLD])
     admin = shop.admin()
-    paths = [f"/admin/{name}{rest}" for name in LISTS for rest in ("", "?format=csv&q=reader11")]
+    paths = [f"/admin/{name}{rest}" for name in LISTS for rest in ("", "?format=csv&q=1@")]
     paths += ["/admin/", "/admin/tax-report"]
     grow(shop, 10)
     for path in paths:

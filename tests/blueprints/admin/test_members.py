@@ -79,6 +79,8 @@ def test_credits_are_adjusted_once_with_a_comment_that_the_member_sees(shop, clo
     assert shop.balance(ada) == 5
     assert "Adjusted by the shop" in shop.signed_in(ada).open("/account/transactions")
     assert "Sorry, received" in page.click("History").click("Oops")
+    exported = page.visitor.get(page.click("History").link("CSV")).text.splitlines()
+    assert exported[1] == "2027-01-01 12:00:00,Oops,admin,,,-2,5,"
     clock("2027-01-05T00:00")
     assert shop.balance(ada) == 0
 

@@ -1,0 +1,33 @@
+"""A few days' work in Fernwood Press's back office."""
+
+from storefront.demo.story import ADMIN, MEMBER, Story, buy
+from storefront.models.members import Billing
+from storefront.services import adjustments, audit, fields, members, orders, payments, refunds
+from storefront.services.catalog.pricing import CouponBatch, generate_coupons
+
+
+def _make_amends() -> None:
+    member, comment = members.find(MEMBER), "Sorry for the broken link"
+    adjustments.adjust([member], 3, comment, since_line=adjustments.newest_line())
+    said = {"comment": ["", comment]}
+    audit.record(members.find(ADMIN), "Added credits", "3 credits", said, member_id=member.id)
+
+
+def _print_vouchers() -> None:
+    batch = {"title": "Garden show", "count": 8, "prefix": "SHOW-", "percent": "25"}
+    generate_coupons(fields.validate(CouponBatch, batch))
+
+
+def _late_transfer() -> None:
+    member = members.create("noor.aziz@example.com", "Noor Aziz")
+    members.save_details(member, member.name, Billing("NL", "", "Delft", "2611 AB", "Wilgenlaan 6"))
+    order = buy(member, "naturalist", gateway="offline")
+    orders.cancel(order, "admin")
+    payments.mark_paid(order)
+    refunds.refund(order, 500)
+
+
+def plan(story: Story) -> None:
+    story.at(40.3, _make_amends)
+    story.at(20.3, _print_vouchers)
+    story.at(4.3, _late_transfer)
