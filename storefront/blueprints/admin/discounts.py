@@ -60,7 +60,7 @@ add_screens(
     "coupons",
     title="Coupons",
     singular="coupon",
-    menu=("Catalogue", 50),
+    menu=("Catalogue", 80),
     columns=[
         Column("Code", lambda coupon: coupon.code, Coupon.code),
         Column("Title", lambda coupon: coupon.title, Coupon.title),
@@ -115,7 +115,7 @@ add_screens(
     "upgrades",
     title="Upgrade rules",
     singular="upgrade rule",
-    menu=("Catalogue", 60),
+    menu=("Catalogue", 82),
     columns=[
         Column("Levels", _route),
         Column("Title", lambda rule: rule.title),

@@ -43,7 +43,7 @@ add_screens(
     "tax_rules",
     title="Tax rules",
     singular="tax rule",
-    menu=("Catalogue", 70),
+    menu=("Catalogue", 84),
     columns=[Column("Buyers", _buyers), Column("Rate", _rate, numeric=True), PUBLISHED],
     empty="With no rules there is no tax. Add one, or start from the EU preset.",
     label=_label,
