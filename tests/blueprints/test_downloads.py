@@ -2,7 +2,8 @@ from urllib.parse import unquote
 
 import pytest
 
-from tests.kit.shop import PACK
+from storefront.errors import Refused
+from tests.kit.shop import GOLD, PACK
 
 
 @pytest.fixture
@@ -94,3 +95,84 @@ def test_the_list_shows_costs_and_can_be_searched(shop, ada, browser):
     page = browser.open("/account/downloads?q=WREN")
     assert "Free until Jan 2, 2027" in page and "Oaks" not in page
     assert "Download 1 credit" in browser.open("/account/downloads?q=oak")
+
+
+def test_the_links_cost_beats_the_rules_and_the_lowest_rule_beats_the_default(shop, ada, browser):
+    rules = [
+        {"group": "Gold", "location": "files", "credits": 0},
+        {"location": "files", "credits": 2},
+        {"location": "other", "credits": 0},
+    ]
+    shop.load(
+        levels=[GOLD | {"groups": ["Gold"]}],
+        locations=[{"name": "other", "path": "other"}],
+        download_rules=rules,
+    )
+    browser.get(shop.link(ada, "a", credits=0))
+    shop.post(f"/members/{ada}/subscriptions", level="gold")
+    assert (browser.get(shop.link(ada, "b")).status_code, shop.balance(ada)) == (200, 1)
+    shop.settings(link_override=True)
+    assert (browser.get(shop.link(ada, "c", credits=1)).status_code, shop.balance(ada)) == (200, 0)
+
+
+@pytest.mark.parametrize("limit", [{"levels": ["gold"]}, {"groups": ["Gold"]}])
+def test_a_limited_file_is_checked_at_the_click_even_once_paid(clock, shop, ada, browser, limit):
+    file = {"name": "guide.pdf", "title": "Secret guide"}
+    shop.load(levels=[GOLD | {"groups": ["Gold"]}], files=[file | limit])
+    link = shop.link(ada, "./guide.pdf")
+    assert "Secret guide" not in browser.open("/account/downloads")
+    assert (browser.get(link).status_code, shop.balance(ada)) == (403, 3)
+    shop.post(f"/members/{ada}/subscriptions", level="gold", ends="2027-01-01T13:00")
+    assert (
+        browser.open("/account/downloads?q=secret").link("Download") and browser.get(link).content
+    )
+    shop.load(files=[file | {"published": False}])
+    clock("2027-01-01T13:00")
+    assert (browser.get(link).status_code, shop.balance(ada)) == (403, 2)
+
+
+def test_confirmation_charges_no_more_than_it_showed(shop, ada, browser):
+    shop.settings(confirm_downloads=True, redownload="never")
+    question = browser.open(link := shop.link(ada))
+    assert "Your balance 3 credits This file −1 credit Balance afterwards 2" in question
+    assert browser.post(link, data={"credits": 1}).status_code == 400
+    shop.settings(download_credits=2)
+    question = question.press("pay")
+    assert "Download for 2 credits" in question and shop.balance(ada) == 3
+    assert [question.press("pay").text for _ in range(2)] == ["0123456789"] * 2
+    assert browser.open(shop.link(ada, "dear.pdf")).path == "/credits"
+    assert shop.balance(ada) == 1
+
+
+def test_short_of_credits_goes_to_the_sellers_page(shop, ada, browser):
+    shop.settings(download_credits=5, no_credits_url="/pages/top-up")
+    assert browser.get(shop.link(ada)).headers["Location"] == "/pages/top-up"
+    for wrong in ("javascript:alert(1)", "//example.com", "top-up", "https://", "https://[x"):
+        with pytest.raises(Refused, match="no_credits_url"):
+            shop.settings(no_credits_url=wrong)
+
+
+def test_only_passive_files_are_shown_inline(shop, ada, browser):
+    shop.load(
+        settings={"download_credits": 0}, files=[{"name": "a.pdf", "title": "A", "inline": True}]
+    )
+    assert browser.get(shop.link(ada, "a.pdf")).headers["Content-Disposition"].startswith("inline")
+    for name in ("a.html", "a.svg", "a.svgz", "a.xhtml", "a.xml", "a.js", "a"):
+        headers = browser.get(shop.link(ada, name, inline=True)).headers
+        assert headers["Content-Disposition"].startswith("attachment")
+        assert "sandbox" in headers["Content-Security-Policy"]
+        assert "script" not in headers["Content-Type"]
+
+
+def test_settings_choose_what_the_activity_log_shows(clock, shop, ada, browser):
+    admin, link = shop.admin(), shop.link(ada)
+    browser.get(link)
+    clock("2027-01-01T12:01")
+    browser.get(link)
+    assert "guide.pdf" not in admin.open("/admin/activity")
+    shop.settings(log_redownloads=True, log_credits=True)
+    browser.get(link)
+    browser.get(shop.link(ada, "other.pdf"))
+    page = admin.open("/admin/activity")
+    assert "Free re-download guide.pdf" in page and "Credits taken -1 · other.pdf" in page
+    assert admin.open("/admin/download-log?cost=free").text.count("guide.pdf") == 2
