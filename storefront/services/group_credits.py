@@ -88,7 +88,7 @@ def _begin_period(row: Allowance, group: Group, starts: datetime) -> None:
     if row.period_ends is None:
         row.anchor_day = starts.astimezone(zone).day
     repeats = group.period if group.period_credits else None
-    row.check_at = row.period_ends = repeats and repeats.end(starts, zone, row.anchor_day)
+    row.check_at = row.period_ends = repeats.end(starts, zone, row.anchor_day) if repeats else None
 
 
 def _advance(row: Allowance, group: Group, standing: _Standing) -> None:

@@ -7,7 +7,6 @@ from typing import Annotated, Any
 from pydantic import AfterValidator, Field
 from sqlalchemy import select
 
-import storefront
 from storefront.adapters.folders import clean_name
 from storefront.config import config
 from storefront.db import session
@@ -106,7 +105,7 @@ class Locations(Shelf):
 def _check_folder(path: str) -> None:
     if not path:
         raise Refused("Give a folder, or else a bucket.", "path")
-    instance, code = config().instance, Path(storefront.__file__).resolve().parent
+    instance, code = config().instance, Path(__file__).resolve().parents[2]
     try:
         folder = (instance / path).resolve()
     except (OSError, RuntimeError):

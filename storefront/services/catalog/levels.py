@@ -94,7 +94,9 @@ class Levels(ProductShelf):
     def write(self, row: Level, name: str, value: Any) -> None:
         match name:
             case "credits":
-                row.credit_rule = value.model_dump() if value != LevelCredits() else None
+                row.credit_rule = (
+                    value.model_dump() if value != LevelCredits.model_construct() else None
+                )
             case "groups":
                 row.group_ids = _group_ids(value)
             case "leave_groups":
