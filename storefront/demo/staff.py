@@ -23,6 +23,6 @@ def _reword() -> None:
 
 
 def plan(story: Story) -> None:
-    story.at(OPENED - 20, _hire, "ines@example.com", "Inês Carvalho", "Editor", "create", "edit")
+    story.at(OPENED - 20, _hire, "wren@example.com", "Wren Bakker", "Editor", "create", "edit")
     story.at(60, _hire, "malik@example.com", "Malik Haddad", "Support", "change_state")
     story.at(12, _reword)

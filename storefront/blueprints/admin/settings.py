@@ -9,7 +9,18 @@ from storefront.services import payment_modes, settings
 from storefront.web import slots
 
 # From what every shop needs to what few do. Any other section follows, by its heading.
-_FIRST = ("general", "branding", "payments", "invoices", "shop-pages", "downloads", "sign-in")
+_FIRST = (
+    "general",
+    "branding",
+    "payments",
+    "invoices",
+    "shop-pages",
+    "credits",
+    "downloads",
+    "paid-links",
+    "licences",
+    "sign-in",
+)
 
 
 def _place(section: type[settings.Section]) -> tuple[int, str]:

@@ -8,10 +8,11 @@ from storefront.models.members import PERMISSIONS
 from tests.kit.staff import give_role
 
 SAFE = {"GET", "HEAD", "OPTIONS"}
-# The blueprints and endpoints that take a POST without a token. None of them acts on the cookie.
+# The blueprints and endpoints that take a POST without a token, and what stands in for it.
 WITHOUT_CSRF = {
     "api": "Programs call it with a key.",
     "bridge": "Servers and shipped software call it with a key or a licence token.",
+    "paylink_script": "Static pages show an allowed Origin, and pay with a session's ticket.",
     "webhooks": "Gateways sign their reports.",
     "orders.come_back": "Gateways post the buyer back; it only asks the gateway and redirects.",
 }
@@ -109,15 +110,15 @@ def test_every_admin_page_opens_in_an_empty_shop(shop):
 def test_every_post_needs_its_csrf_token(shop, reached):
     admin = shop.admin()
     own, foreign = (each.open("/login").value("csrf_token") for each in (admin, shop.guest()))
-    posts = [each for each in routes(shop) if each[1] not in SAFE]
-    for _, method, path in posts:
-        admin.request(method, path)
-    assert [e for e in reached if not WITHOUT_CSRF.keys() & {e, e.partition(".")[0]}] == []
-
-    guarded = [each for each in posts if each[0] not in (*reached, "auth.login")]
-    reached.clear()
+    guarded = [
+        (endpoint, method, path)
+        for endpoint, method, path in routes(shop)
+        if method not in SAFE and not WITHOUT_CSRF.keys() & {endpoint, endpoint.partition(".")[0]}
+    ]
+    for endpoint, method, path in guarded:
+        for form in ({}, {"csrf_token": foreign}):
+            assert "out of date" in admin.request(method, path, data=form).text, endpoint
+    assert reached == []
     for _, method, path in guarded:
-        assert admin.request(method, path, data={"csrf_token": foreign}).status_code == 400
         admin.request(method, path, data={"csrf_token": own})
-    assert reached == [endpoint for endpoint, _, _ in guarded]
-    assert "out of date" in shop.guest().post("/login").text
+    assert reached == [endpoint for endpoint, _, _ in guarded if endpoint != "auth.login"]
