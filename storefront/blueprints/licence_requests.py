@@ -10,9 +10,14 @@ from wtforms import SelectChoice, SelectField
 from storefront.errors import NotFound
 from storefront.rules.licences import MAX_ADDRESS
 from storefront.services import envato, licence_trials, licensees, software
-from storefront.web import forms, visitor
+from storefront.web import forms, slots, visitor
 
 bp = Blueprint("licence_requests", __name__)
+
+
+@slots.fills("login")
+def _invitation() -> str | None:
+    return render_template("licences/envato_link.html") if envato.enabled() else None
 
 
 class TrialForm(forms.Form):
@@ -90,7 +95,7 @@ def confirm(link: str) -> ResponseReturnValue:
     flash(_("Your address is confirmed, and your licence is ready."))
     if member is signed_in:
         return redirect(url_for("licences.mine"))
-    return redirect(f"{request.script_root}/login/code?next={url_for('licences.mine')}")
+    return redirect(url_for("auth.login_code", email=member.email, next=url_for("licences.mine")))
 
 
 @bp.route("/account/licences/envato", methods=["GET", "POST"])

@@ -80,6 +80,8 @@ def _done(message: str) -> Response:
 def domain(licence_id: int) -> ResponseReturnValue:
     member = visitor.current_member()
     licence = licences.owned(member, licence_id)
+    if request.method != "POST" and not licences.may_set_domain(licence):
+        return redirect(url_for(".mine"))
     form = DomainForm(data={"domain": licence.production.domain})
     if form.validate_on_submit():
         with form.refusals():
@@ -106,6 +108,7 @@ def offline(licence_id: int) -> ResponseReturnValue:
         licences.issue_offline_token(member, licence_id, request.form.get("domain", ""))
         return _done(_("Your offline token is ready."))
     if licence.production.domain is None:
+        flash(_("Enter the production domain first."), "error")
         return redirect(url_for(".domain", licence_id=licence_id))
     return render_template("licences/offline.html", licence=licence)
 

@@ -12,16 +12,33 @@ def test_software_and_a_release_are_added_through_the_forms(shop):
     form = admin.open("/admin/software").click("New software")
     assert "https://" in form.press("Save", docs_url="javascript:x", **typed).error("docs_url")
     listed = form.press("Save", section="Plugins", support="6 months", **typed)
-    form, release = listed.click("Gallery").click("New release"), {"software": "gallery"}
+    form, release = listed.click("Releases").click("New release"), {"software": "gallery"}
     assert "1.4.2" in form.press("Save", version="new", file="g.zip", **release).error("version")
     assert "inside" in form.press("Save", version="1", file="../shop.db", **release).error("file")
     assert "Gallery 1.0 g.zip" in form.press("Save", version="1.0", file="g.zip", **release)
     assert "already" in form.press("Save", version="1.0", file="g.zip", **release).error("version")
     assert "Gallery 4711 Plugins 1.0 €59.00" in admin.open("/admin/software")
+    assert "The file of Gallery 1.0 is missing" in admin.open("/admin/")
     section = admin.open("/admin/software-sections").click("Plugins")
     assert "Move its software" in section.press("Delete")
     section.press("Save", name="Add-ons")
     assert "Add-ons Gallery Version 1.0" in shop.guest().open("/software")
+
+
+def test_a_release_is_uploaded_and_never_overwritten(shop, ada):
+    form = shop.admin().open("/admin/software").click("Gallery").click("Upload a release")
+
+    def upload(version, content=b"first", name="C:\\builds\\gallery.zip"):
+        return form.press("Upload", files={"upload": (name, content)}, version=version)
+
+    assert "Choose a file" in form.press("Upload", version="1.0").error("upload")
+    assert "1.4.2" in upload("../x").error("version")
+    assert upload("1.0", name="..").error("upload")
+    assert "Gallery 1.0" in upload("1.0", b"first" * 300_000)
+    assert "already" in upload("1.0", b"second").error("version")
+    file = ada.page.click("Download 1.0").response
+    assert file.content == b"first" * 300_000
+    assert file.headers["Content-Disposition"] == "attachment; filename=gallery.zip"
 
 
 def test_the_catalogue_reads_back_what_it_wrote(shop):

@@ -1,6 +1,7 @@
 """Against a stand-in on loopback, since Envato itself cannot run here."""
 
 import json
+import re
 from types import SimpleNamespace
 
 import pytest
@@ -59,7 +60,9 @@ def add(buyer, code=CODE, **typed):
 def test_a_buyer_registers_confirms_and_holds_the_licence(shop, envato):
     assert "mailed you a link" in register(shop, purchase_code=f" {CODE.upper()} ")
     assert shop.call("GET", "/members/ada@example.com").status_code == 404
-    assert confirm(shop).path == "/login/code"
+    asking = confirm(shop).press("code")
+    code = re.search(r"\b\d[\d ]{4,}\d\b", shop.mailed_text("login_code"))[0]
+    assert CODE in asking.press("Sign in", code=code)
     (licence,) = shop.member("ada@example.com")["licences"]
     assert (licence["purchase_code"], licence["purchased_at"], licence["support_ends"]) == (
         CODE,

@@ -1,6 +1,8 @@
+from werkzeug import Response
+
 from storefront.services import licence_checks
 from storefront.services.limits import Limit
-from tests.kit.licences import claim, publish, verdict
+from tests.kit.licences import claim, on_loopback, publish, verdict
 
 
 def update(shop, token, domain="example.com"):
@@ -49,7 +51,19 @@ def test_a_link_is_short_lived_signed_and_dies_with_its_token(clock, shop, ada):
     ada.page.press("Replace token")
     assert site.get(link).status_code == 403
     (shop.folder / "files" / "gallery-1.0.zip").unlink()
-    assert "file is missing" in site.open(update(shop, ada.token())["download_url"])
+    assert "not available" in site.open(update(shop, ada.token())["download_url"])
+
+
+def test_a_release_in_a_bucket_is_fetched_from_there(shop, ada, monkeypatch):
+    monkeypatch.setenv("no_proxy", "*")
+    verdict(shop, token := ada.token())
+    has_every_file = Response("zip", headers={"Last-Modified": "Fri, 01 Jan 2027 12:00:00 GMT"})
+    with on_loopback(has_every_file) as url:
+        keys = {"access_key": "key", "secret_key": "secret"}
+        shop.load(locations=[{"name": "s3", "bucket": "builds", "endpoint": url} | keys])
+        publish(shop, "1.0", location="s3")
+        answer = shop.guest().get(update(shop, token)["download_url"])
+    assert answer.headers["Location"].startswith(f"{url}/builds/gallery-1.0.zip?")
 
 
 def test_the_keyless_call_tells_nothing_about_the_owner(clock, shop, ada):

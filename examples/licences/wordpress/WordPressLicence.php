@@ -19,6 +19,8 @@ class WordPressLicence extends LicenceClient
     private string $slug;
     private string $name;
     private string $version;
+    /** The token that was just refused, and why. */
+    private array $refused = [];
 
     public function __construct(string $pluginFile, string $relayUrl, int $productId, string $publicKey)
     {
@@ -27,9 +29,11 @@ class WordPressLicence extends LicenceClient
         [$this->name, $this->version] = get_file_data($pluginFile, ['Plugin Name', 'Version']);
         parent::__construct($relayUrl, $productId, $publicKey, get_option('home'), "{$this->slug}_licence_answers");
 
-        add_action('admin_menu', fn () => add_options_page(
-            "$this->name licence", "$this->name licence", 'manage_options', "$this->slug-licence", [$this, 'page']
-        ));
+        add_action('admin_menu', function () {
+            $title = "$this->name licence";
+            $hook = add_options_page($title, $title, 'manage_options', "$this->slug-licence", [$this, 'page']);
+            add_action("load-$hook", [$this, 'save']);
+        });
         add_filter('site_transient_update_plugins', [$this, 'offerUpdate']);
         add_filter('plugins_api', [$this, 'details'], 10, 3);
         add_filter('upgrader_package_options', [$this, 'freshLink']);
@@ -40,21 +44,29 @@ class WordPressLicence extends LicenceClient
         return $this->check($this->token())['response'];
     }
 
+    public function save(): void
+    {
+        if (!is_string($_POST['token'] ?? null) || !current_user_can('manage_options')) {
+            return;
+        }
+        check_admin_referer("$this->slug-licence");
+        $typed = sanitize_text_field(wp_unslash($_POST['token']));
+        $answer = $this->check($typed, true);
+        // A mistyped token must not replace one that works.
+        if ($answer['response'] || $typed === '') {
+            update_option("{$this->slug}_licence_token", $typed);
+            delete_site_transient("{$this->slug}_release");
+        } else {
+            $this->refused = [$typed, self::reason($answer)];
+        }
+    }
+
     public function page(): void
     {
+        [$typed, $reason] = $this->refused ?: [$this->token(), ''];
         echo '<div class="wrap"><h1>', esc_html("$this->name licence"), '</h1>';
-        $typed = $this->token();
-        if (is_string($_POST['token'] ?? null)) {
-            check_admin_referer("$this->slug-licence");
-            $typed = sanitize_text_field(wp_unslash($_POST['token']));
-            $answer = $this->check($typed, true);
-            // A mistyped token must not replace one that works.
-            if ($answer['response'] || $typed === '') {
-                update_option("{$this->slug}_licence_token", $typed);
-                delete_site_transient("{$this->slug}_release");
-            } else {
-                echo '<div class="notice notice-error"><p>', esc_html(self::reason($answer)), '</p></div>';
-            }
+        if ($reason) {
+            echo '<div class="notice notice-error"><p>', esc_html($reason), '</p></div>';
         }
         echo '<p id="licence-status"><strong>', esc_html($this->status()), '</strong></p><form method="post">';
         wp_nonce_field("$this->slug-licence");

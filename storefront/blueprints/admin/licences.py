@@ -1,6 +1,7 @@
 """Finding, giving, correcting and revoking licences, and the list of trials."""
 
 from collections.abc import Callable
+from datetime import datetime
 from typing import Any
 
 from flask import redirect, render_template, request, url_for
@@ -201,6 +202,9 @@ def _values(licence: Licence) -> Values:
     for token in licence.tokens:
         values[f"{token.kind}_domain"] = token.domain or ""
         values[f"{token.kind}_redeemed"] = token.redeemed_at
+    for name, value in values.items():
+        if isinstance(value, datetime):
+            values[name] = value.replace(microsecond=0)
     return LicenceEdit.model_construct(**values).model_dump(mode="json")
 
 

@@ -35,7 +35,7 @@ add_screens(
     "software",
     title="Software",
     singular="software",
-    menu=("Catalogue", 60),
+    menu=("Catalogue", 25),
     columns=[
         TITLE,
         Column("Product id", lambda product: str(product.number), Software.number),
@@ -51,7 +51,7 @@ add_screens(
     "releases",
     title="Releases",
     singular="release",
-    menu=("Catalogue", 61),
+    menu=("Catalogue", 26),
     columns=[
         Column("Release", lambda release: f"{release.software.title} {release.version}"),
         Column("File", lambda release: release.file, Release.file),
@@ -63,12 +63,13 @@ add_screens(
     ],
     empty="A release is a version of your software with its file. Sites get it as an update.",
     label=lambda release: f"{release.software.title} {release.version}",
+    buttons=[("Upload a release", ".releases_upload", "create")],
 )
 add_screens(
     "software_sections",
     title="Software sections",
     singular="section",
-    menu=("Catalogue", 62),
+    menu=("Catalogue", 27),
     columns=[Column("Name", lambda section: section.name)],
     empty="Sections group your software in the shop and in members' accounts.",
     label=lambda section: section.name,
@@ -78,7 +79,8 @@ add_screens(
 @slots.fills("admin.software.edit")
 def _releases(product: Software) -> str:
     query = select(Release).filter_by(software_id=product.id).order_by(Release.released_at.desc())
-    return render_template("admin/licences/releases.html", releases=session.scalars(query).all())
+    releases = session.scalars(query).all()
+    return render_template("admin/licences/releases.html", product=product, releases=releases)
 
 
 @slots.fills("admin.settings.licences")

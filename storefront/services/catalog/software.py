@@ -145,8 +145,7 @@ class Releases(Shelf):
         if name == "software":
             value = referred(Software, value, name)
         elif name == "location":
-            locations.store(value)
-            value = session.scalars(select(Location).filter_by(name=value)).one()
+            value = session.get_one(Location, locations.named(value).id)
         elif name == "released_at":
             value = value or now().replace(microsecond=0)
         setattr(row, name, value)
