@@ -15,6 +15,7 @@ from storefront.config import config
 from storefront.db import release, session, writing
 from storefront.errors import Conflict, Expired, Forbidden, NotFound, Refused, Unavailable
 from storefront.models.downloads import Download, File, FilePass
+from storefront.rules import tags
 from storefront.rules.allocation import MAX_CREDITS
 from storefront.services import audit, earning, ledger, locations, signing
 from storefront.services.download_terms import ALWAYS, Downloads, Terms, free_until
@@ -177,7 +178,7 @@ class Shelved:
 
 def _offered(terms: Terms, words: list[str]) -> Iterator[tuple[File, int | None]]:
     for file in locations.listed_files():
-        text = f"{file.title} {file.description} {file.name}".casefold()
+        text = f"{file.title} {tags.public(file.description)} {file.name}".casefold()
         if all(word in text for word in words) and terms.allows(file.location.name, file.name):
             if file.location.bucket:
                 yield file, None
