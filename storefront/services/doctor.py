@@ -119,6 +119,8 @@ def _files() -> Iterator[Finding]:
     if (free := shutil.disk_usage(instance).free >> 20) < 500:
         yield Finding(f"Only {free} MB are free in {instance}.", "Make room on that disk.")
     for name, location in locations.every().items():
+        if location.bucket:
+            continue
         mend = "Create it and let the shop's user read it, or correct the location in the admin."
         folder = instance / location.path
         if not folder.is_dir() or not os.access(folder, os.R_OK | os.X_OK):
