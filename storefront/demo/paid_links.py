@@ -16,10 +16,10 @@ No membership needed: pay for just what you read. Each link below is one kind of
 
 One payment opens both walks, and both links start counting down.
 
-- <a href="walk-heath" unlock="{pages}walk-" appendable price="3 credits" duration="10">\
-Two walks: the heath</a>
+- <a href="walk-heath" unlock="{pages}walk-" appendable price="3 credits" duration="10" \
+title="Two walks">The heath</a>
 - <a href="walk-marsh" unlock="{pages}walk-" appendable price="3 credits" duration="10">\
-Two walks: the marsh</a>
+The marsh</a>
 
 ## Small change
 

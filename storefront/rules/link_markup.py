@@ -14,6 +14,7 @@ from storefront.rules import addresses
 from storefront.rules.allocation import MAX_CREDITS
 from storefront.rules.money import parse_amount
 from storefront.rules.periods import FOREVER, Duration
+from storefront.rules.text import is_clean
 
 NOTHING = "none"
 """The `unlock` of a donation."""
@@ -21,6 +22,7 @@ NOTHING = "none"
 _CREDITS = re.compile(r"(?i)([0-9]{1,10}) ?credits?")
 _MONEY = re.compile(r"([^\d\s.,+-]*) ?([0-9][0-9.,' ]*?) ?([^\d\s.,+-]*)")
 _NOT_MARKUP = re.compile(r"\\<|(?<!`)(`{1,3})(?!`).*?(?<!`)\1(?!`)", re.DOTALL)
+_UNITS = (("days", 86400), ("hours", 3600), ("minutes", 60), ("seconds", 1))
 _FLAGS = {"": True, "true": True, "appendable": True, "yes": True, "1": True}
 _FLAGS |= {"false": False, "no": False, "0": False}
 
@@ -174,7 +176,8 @@ def _duration(text: str) -> Duration:
     seconds = int(Decimal(text) * 60)
     if not seconds:
         raise ValueError("A duration of 0 opens nothing. Leave it out for access without an end.")
-    return Duration.parse(f"{seconds} seconds" if seconds % 60 else f"{seconds // 60} minutes")
+    unit, size = next(each for each in _UNITS if seconds % each[1] == 0)
+    return Duration.parse(f"{seconds // size} {unit}")
 
 
 def _proposal(link: Link, currency: str) -> Proposal | None:
@@ -195,7 +198,8 @@ def _proposal(link: Link, currency: str) -> Proposal | None:
     covered = not target or addresses.covers(key, appendable, addresses.plain_url(target))
     if addresses.is_url(key) and not covered:
         raise ValueError(f"The unlock {key} does not cover the href {target}.")
-    title = " ".join("".join(c if c.isprintable() else " " for c in link.text).split())[:200]
+    words = (given.get("title") or link.text)[:2000]
+    title = " ".join("".join(c if is_clean(c) else " " for c in words).split())[:200]
     return Proposal(key, Terms(price, credits, duration, appendable), target, title, link.place)
 
 

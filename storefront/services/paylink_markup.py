@@ -42,6 +42,9 @@ def _text(data: bytes) -> str:
         # Browsers read Latin-1 and ASCII as Windows-1252, which `decode` falls back to.
         if not name.startswith("utf") and name not in ("iso8859-1", "ascii"):
             return data.decode(name)
+        # A stray byte in UTF-8 must not garble the rest of the file.
+        if declared and name == "utf-8" and not data.decode(errors="ignore").isascii():
+            return data.decode(errors="replace")
     return decode(data)
 
 

@@ -50,7 +50,7 @@ class Access:
         """Zero if not allowed, and None for no end."""
         if not self.allowed:
             return 0
-        return self.ends and max(0, math.ceil((self.ends - now()).total_seconds()))
+        return max(0, math.ceil((self.ends - now()).total_seconds())) if self.ends else None
 
 
 CLOSED = Access(False)

@@ -244,3 +244,6 @@ def test_the_admin_adds_an_offer_and_sees_who_unlocked_it(shop, ada):
     pay(ada)
     assert f"{ada.address} {FOLDER}…" in boss.open("/admin/unlocks?state=active")
     assert ada.address not in boss.open("/admin/unlocks?state=ended")
+    assert f"{FOLDER}…" in boss.open(f"/admin/members/{shop.member(ada.address)['id']}")
+    sites = boss.open("/admin/settings/paid-links")
+    assert "is not a URL" in sites.press("Save", paylink_sites="example.com").error("paylink_sites")

@@ -57,9 +57,10 @@ def test_files_are_read_in_their_own_encoding(shop, scan):
         "a.html": html.format("utf-8", "a", "Café").encode("utf-16"),
         "b.html": html.format("iso-8859-1", "b", "Café").encode("cp1252"),
         "c.html": html.format("windows-1251", "c", "Кафе").encode("cp1251"),
+        "d.html": html.format("utf-8", "d", "👨‍💻").encode() + b"\xff",
     }
     assert scan(files).exit_code == 0
-    assert list(offers(shop, "title").values()) == ["Café", "Café", "Кафе"]
+    assert list(offers(shop, "title").values()) == ["Café", "Café", "Кафе", "👨‍💻"]
 
 
 def test_an_edit_in_the_shop_holds_until_the_markup_changes(shop, scan):

@@ -109,7 +109,7 @@ UNLOCKS = Listing(
         Column("Status", _state),
     ],
     "Nobody has paid for a link yet.",
-    link=lambda unlock: f"{url_for('admin.dashboard')}orders/{unlock.order_id}",
+    link=lambda unlock: url_for("admin.order", order_id=unlock.order_id),
     search=[Member.email, Unlock.target, Order.reference],
     filters=[
         Filter(
