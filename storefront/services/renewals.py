@@ -237,15 +237,15 @@ def _retry_when_the_balance_rises(line: LedgerLine) -> None:
                 period.renew_due = now()
 
 
+def _is_on_old_price(period: Subscription, level: Level) -> bool:
+    today = (level.price, General.current().currency, level.credit_price)
+    if period.next_price_at:
+        return (period.next_price, period.next_currency, period.next_credits) != today
+    return (period.list_price, period.currency, period.list_credits) != today
+
+
 def on_old_price(level: Level) -> list[Subscription]:
     """The renewing periods whose coming price is not the level's price of today."""
-    today = (level.price, General.current().currency, level.credit_price)
-
-    def coming(period: Subscription) -> tuple[int | None, str | None, int | None]:
-        if period.next_price_at:
-            return period.next_price, period.next_currency, period.next_credits
-        return period.list_price, period.currency, period.list_credits
-
     running = select(Subscription).filter_by(level_id=level.id, revoked_at=None)
     by_member: dict[int, list[Subscription]] = {}
     for period in session.scalars(
@@ -253,7 +253,7 @@ def on_old_price(level: Level) -> list[Subscription]:
     ):
         by_member.setdefault(period.member_id, []).append(period)
     last = (subscriptions.last_of(periods) for periods in by_member.values())
-    return [period for period in last if period and coming(period) != today]
+    return [period for period in last if period and _is_on_old_price(period, level)]
 
 
 def move_to_new_price(level: Level) -> int:
@@ -261,7 +261,8 @@ def move_to_new_price(level: Level) -> int:
     moved = 0
     for member_id in [period.member_id for period in on_old_price(level)]:
         with writing(member_id):
-            if period := subscriptions.last_of(subscriptions.of(member_id, level.id)):
+            period = subscriptions.last_of(subscriptions.of(member_id, level.id))
+            if period and _is_on_old_price(period, level):
                 _announce_price(period, level)
                 moved += 1
     return moved
