@@ -13,7 +13,7 @@ from storefront.models.downloads import DEFAULT_LOCATION
 from storefront.models.licences import Release
 from storefront.services import fields, locations, software
 from storefront.services.catalog.shelf import SHELVES
-from storefront.services.downloads import Downloads
+from storefront.services.download_terms import Downloads
 from storefront.web import forms, security
 
 
