@@ -10,8 +10,8 @@ from storefront.services import members, payments
 
 
 def _subscribe() -> None:
-    name = "Ingrid Solberg"
-    member = members.create("ingrid.solberg@example.com", name, PASSWORD)
+    name = "Aino Valtonen"
+    member = members.create("aino.valtonen@example.com", name, PASSWORD)
     members.save_details(member, name, Billing("DE", "", "Kiel", "24103", "Hafenweg 9"))
     buy(member, "reader", card="asks", auto_renew=True)
 
