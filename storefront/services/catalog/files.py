@@ -46,6 +46,9 @@ _Endpoint = Annotated[
 ]
 
 
+_PRIVATE = ("backups", "imports", "mail", "media", "templates")
+
+
 class LocationEntry(Schema):
     name: Annotated[str, matching(r"[^:\s][^:\n]{0,79}", "Give a name without a colon.")]
     path: Annotated[str, fields.text(500)] = Field(
@@ -111,7 +114,7 @@ def _check_folder(path: str) -> None:
     except (OSError, RuntimeError):
         raise Refused("This folder cannot be opened.", "path") from None
     # An upload among the templates or the code would be run, and one among the media be public.
-    private = (code, *(instance / name for name in ("mail", "media", "templates")))
+    private = (code, *(instance / name for name in _PRIVATE))
     if any(own.is_relative_to(folder) or folder.is_relative_to(own) for own in private):
         raise Refused("This folder holds the shop's own keys, database, mail or code.", "path")
 
