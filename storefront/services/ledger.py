@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from datetime import datetime
 
 from flask_babel import gettext as _
-from sqlalchemy import Select, bindparam, func, literal_column, or_, select
+from sqlalchemy import Select, bindparam, func, insert, literal_column, or_, select, update
+from sqlalchemy.orm.attributes import set_committed_value
 
 from storefront.clock import now
 from storefront.db import session, writing
@@ -18,6 +19,12 @@ _UNSPENT = Grant.remaining > literal_column("0")
 _OF_MEMBER = select(Grant).where(Grant.member_id == bindparam("member_id"), _UNSPENT)
 _UNEXPIRED = or_(Grant.expires_at.is_(None), Grant.expires_at > bindparam("now"))
 _BALANCE = _OF_MEMBER.where(_UNEXPIRED).with_only_columns(func.sum(Grant.remaining))
+_NEW_LINE, _NEW_DRAW = insert(LedgerLine).returning(LedgerLine.id), insert(Draw)
+_DRAW_ON = (
+    update(Grant)
+    .where(Grant.id == bindparam("lot"))
+    .values(remaining=Grant.remaining - bindparam("credits"))
+)
 
 
 class NotEnoughCredits(Conflict):
@@ -114,7 +121,8 @@ def give_back(line: LedgerLine) -> None:
     """Undo a spend into the grants that it drew on, so the credits keep their old expiry."""
     with writing(line.member_id):
         before = _total(_expire(line.member_id))
-        draws = [(draw.grant, -draw.credits) for draw in line.draws]
+        drawn = select(Grant, Draw.credits).join(Draw).where(Draw.line_id == line.id)
+        draws = [(lot, -credits) for lot, credits in session.execute(drawn)]
         _record(
             line.member_id, before, -line.change, "refund", line.description, line.order_id, draws
         )
@@ -153,19 +161,25 @@ def _record(
     order_id: int | None,
     draws: Sequence[tuple[Grant, int]] = (),
 ) -> LedgerLine:
-    for lot, credits in draws:
-        lot.remaining -= credits
-    line = LedgerLine(
-        member_id=member_id,
-        change=change,
-        balance=before + change,
-        reason=reason,
-        description=description,
-        order_id=order_id,
-        draws=[Draw(grant_id=lot.id, credits=credits) for lot, credits in draws],
-    )
-    session.add(line)
+    # Plain statements: the unit of work took a quarter of a charged download's time, all of it
+    # under the write lock.
     session.flush()
+    connection = session.connection()
+    values = {
+        "member_id": member_id,
+        "change": change,
+        "balance": before + change,
+        "reason": reason,
+        "description": description,
+        "order_id": order_id,
+        "created_at": now(),
+    }
+    line = LedgerLine(id=connection.execute(_NEW_LINE, values).scalar_one(), **values)
+    for lot, credits in draws:
+        connection.execute(_DRAW_ON, {"lot": lot.id, "credits": credits})
+        connection.execute(_NEW_DRAW, {"line_id": line.id, "grant_id": lot.id, "credits": credits})
+        set_committed_value(lot, "remaining", lot.remaining - credits)
+    session().enable_relationship_loading(line)
     events.credits_moved.send(line)
     return line
 

@@ -1,8 +1,11 @@
+import re
 from urllib.parse import unquote
 
 import pytest
+from sqlalchemy import event
 
 from storefront.errors import Refused
+from storefront.extensions import db
 from tests.kit.shop import GOLD, PACK
 
 
@@ -176,3 +179,21 @@ def test_settings_choose_what_the_activity_log_shows(clock, shop, ada, browser):
     page = admin.open("/admin/activity")
     assert "Free re-download guide.pdf" in page and "Credits taken -1 · other.pdf" in page
     assert admin.open("/admin/download-log?cost=free").text.count("guide.pdf") == 2
+
+
+def test_a_charge_reads_nothing_for_features_that_the_shop_does_not_use(shop, ada, browser):
+    browser.get(shop.link(ada))
+    link, statements = shop.link(ada, "other.pdf"), []
+
+    def note(_connection, _cursor, statement, *_):
+        statements.append(statement)
+
+    with shop.inside():
+        engine = db.engine
+    event.listen(engine, "before_cursor_execute", note)
+    try:
+        browser.get(link)
+    finally:
+        event.remove(engine, "before_cursor_execute", note)
+    read = set(re.findall(r"FROM (\w+)", " ".join(statements)))
+    assert read == {"revision", "members", "file_passes", "grants"}
