@@ -10,8 +10,8 @@ from flask.typing import ResponseReturnValue
 from flask_babel import gettext as _
 from flask_babel import lazy_gettext as _l
 from flask_login import login_required
-from wtforms import BooleanField, SelectChoice, SelectField
-from wtforms.validators import ValidationError
+from wtforms import BooleanField, SelectChoice, SelectField, StringField
+from wtforms.validators import Length, ValidationError
 
 from storefront.config import config
 from storefront.models.members import BILLING_FIELDS, Member
@@ -27,6 +27,7 @@ bp = Blueprint("custom_fields", __name__)
 bp.record_once(lambda state: plugins.load(state.app))
 
 _PREFIX = "custom_"
+_LONGEST = 500
 _BUYERS_OWN = ("email", "name", *BILLING_FIELDS)
 
 
@@ -38,18 +39,22 @@ def _ask_plugins(_form: Any, field: Any) -> None:
                 raise ValidationError(str(problem))
 
 
+def _stripped(typed: str | None) -> str:
+    return str(typed or "").strip()
+
+
 def _unbound(field: Field) -> Any:
     if not re.fullmatch(r"[a-z][a-z0-9_]{0,39}", field.name):
         raise ValueError(f"“{field.name}” is not a name for a field")
-    checks = [*([forms.Required()] if field.required else []), _ask_plugins]
+    checks: list[Any] = [*([forms.Required()] if field.required else []), _ask_plugins]
     if field.kind == "checkbox":
         return BooleanField(field.label, checks, description=field.hint, false_values=("",))
     if field.kind == "choice":
         choices = [SelectChoice("", _l("Choose…")), *(SelectChoice(c, c) for c in field.choices)]
         return SelectField(field.label, checks, choices=choices, description=field.hint, default="")
-    line: Any = forms.line(field.label, most=500, required=field.required, description=field.hint)
-    line.args[1].append(_ask_plugins)
-    return line
+    short = Length(max=_LONGEST, message=_l("Use at most %(most)s characters.", most=_LONGEST))
+    checks.insert(-1, short)
+    return StringField(field.label, checks, [_stripped], field.hint)
 
 
 def _drawn(fields: Iterable[Field]) -> dict[str, Any]:

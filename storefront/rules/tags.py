@@ -61,6 +61,8 @@ def present(text: str) -> bool:
 
 def _read(tag: Tag, text: str, at: int) -> None:
     """Fill in what the text after a tag's name says. `at` is that text's offset."""
+    if len(text) > access.MAX_LENGTH:
+        raise Mistake(f"A tag may have at most {access.MAX_LENGTH} characters.", at)
     tag.argument, start = text.strip(), at + len(text) - len(text.lstrip())
     if tag.kind == "subscribers":
         tag.expression = access.parse(text, at)

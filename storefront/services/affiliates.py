@@ -28,11 +28,18 @@ Code = Annotated[
 ]
 
 
-class AffiliateEntry(fields.Schema):
+class _Who(fields.Schema):
     member: fields.Email = Field(title="Member's email address")
+
+
+class Terms(fields.Schema):
     code: Code = Field(description="Their links end in ?ref=code.")
     percent: fields.Percent = Field(title="Commission in percent of the net")
     active: fields.Flag = Field(True, description="Off: new orders and renewals earn nothing.")
+
+
+class NewAffiliate(Terms, _Who):
+    pass
 
 
 @dataclass
@@ -57,7 +64,7 @@ def of_member(member_id: int) -> Affiliate | None:
     return _by("member_id").get(member_id)
 
 
-def referring(code: str, affiliate_id: int | None) -> Affiliate | None:
+def referring(code: str, affiliate_id: int | None = None) -> Affiliate | None:
     found = _by("code").get(code.strip().lower()) or _by("id").get(affiliate_id)
     return found if found and found.active else None
 
@@ -68,15 +75,13 @@ def link(affiliate: Affiliate) -> str:
 
 def save(values: Mapping[str, Any], affiliate: Affiliate | None = None) -> Affiliate:
     """Add an affiliate, or change one. The member of an existing one stays."""
-    if affiliate:
-        values = {**values, "member": "unchanged@example.com"}
-    entry = fields.validate(AffiliateEntry, values)
+    entry = fields.validate(Terms if affiliate else NewAffiliate, values)
     with writing():
         other = session.scalar(select(Affiliate).filter_by(code=entry.code.lower()))
         if other not in (None, affiliate):
             raise Refused("Another affiliate already has this code.", "code")
         if affiliate is None:
-            member = members.find(entry.member)
+            member = members.find(values["member"])
             if session.scalar(select(Affiliate.id).filter_by(member_id=member.id)):
                 raise Refused("This member is an affiliate already.", "member")
             affiliate = Affiliate(member=member)

@@ -6,7 +6,8 @@ from dataclasses import asdict, dataclass
 from importlib.metadata import entry_points
 from typing import Any, TypeVar
 
-from flask import Flask, current_app
+from flask import current_app
+from flask.sansio.app import App
 
 from storefront.adapters.webhooks import Failed
 from storefront.clock import now
@@ -64,7 +65,7 @@ def describe(error: BaseException) -> str:
     return "".join(each if each.isprintable() else " " for each in text[:500])
 
 
-def load(app: Flask) -> None:
+def load(app: App) -> None:
     """One that cannot be loaded is shown to the admin, and the shop starts without it."""
     found = {}
     for point in sorted(entry_points(group=GROUP), key=lambda point: point.name):

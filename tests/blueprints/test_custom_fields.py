@@ -32,6 +32,8 @@ def asking(shop):
 def test_answers_are_checked_kept_and_shown_as_typed(shop, asking):
     refused = shop.guest().order("gold", email="ada@example.com", custom_size="XL")
     assert refused.status == 400 and refused.error("custom_size") and refused.error("custom_terms")
+    too_long = refused.press("pay", **ANSWERS | {"custom_nick": "x" * 501})
+    assert too_long.error("custom_nick") == "Use at most 500 characters."
     done = shop.guest().buy("gold", email="ada@example.com", **ANSWERS)
     assert "Hi **[CUSTOM:SIZE]** <b>, M, Yes" in done
     again = done.visitor.open("/checkout/pack")

@@ -49,18 +49,37 @@ def test_a_locked_page_shows_its_teaser_and_the_levels_that_open_it(shop):
     for visitor in (shop.guest(), holder(shop)):
         page = visitor.open("/").click("Letter")
         assert ("A taste." in page, "SECRET" in page.response.text) == (True, False)
-        assert page.link("Choose Silver Plus").path == "/checkout/silver"
         assert "Gold" not in page
-    assert "SECRET" in holder(shop, "silver", "bob").open("/pages/letter")
+    checkout = page.click("Choose Silver Plus").press("update", country="DE", gateway="test")
+    paid = checkout.press("pay").press("approve")
+    assert paid.soup.select_one("main a[href='/pages/letter']")
+    assert "SECRET" in visitor.open("/pages/letter")
 
 
-def test_a_page_for_a_group_keeps_that_group_from_being_deleted(shop):
-    shop.load(groups=[{"name": "Press"}])
+def test_a_page_for_a_group_offers_the_levels_that_join_it(shop):
+    shop.load(groups=[{"name": "Press"}], levels=[SILVER | {"groups": ["Press"]}])
     write(shop, "SECRET", group="press")
+    locked = shop.guest().open("/pages/letter")
+    assert ("Choose Silver Plus" in locked, "Gold" in locked) == (True, False)
+    assert "SECRET" in holder(shop, "silver", "cy").open("/pages/letter")
     assert "SECRET" in shop.signed_in(shop.join(groups=["Press"])).open("/pages/letter")
     assert "SECRET" not in holder(shop, name="bob").get("/pages/letter").text
-    with pytest.raises(Exception, match=r"(?i)foreign key"), shop.inside(), writing():
-        session.connection().exec_driver_sql("DELETE FROM groups")
+    assert "cannot be deleted" in shop.admin().open("/admin/groups").click("Press").press("Delete")
+    assert "SECRET" not in shop.guest().get("/pages/letter").text
+
+
+def test_searching_the_downloads_does_not_read_restricted_text(shop):
+    (shop.folder / "files/guide.pdf").write_bytes(b"the guide")
+    shop.load(levels=[GOLD], files=[{"name": "guide.pdf", "title": "Trees", "description": GATED}])
+    ada = shop.signed_in(shop.join())
+    found = ["Trees" in ada.open(f"/account/downloads?q={word}") for word in ("open", "secr")]
+    assert found == [True, False]
+
+
+def test_a_list_is_never_put_inside_an_attribute(shop):
+    write(shop, '<pre><abbr title="> {levels}">A</abbr></pre>')
+    page = shop.guest().open("/pages/letter")
+    assert page.soup.abbr.text == "A" and "Gold" not in page.response.text
 
 
 def test_credits_are_charged_once_on_request_at_the_price_shown(shop, clock):

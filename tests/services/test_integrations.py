@@ -11,9 +11,9 @@ import pytest
 from sqlalchemy import NullPool, create_engine, text
 
 from storefront.adapters import databases, webhooks
-from storefront.config import database_url
 from storefront.rules import statements
 from storefront.services import members, privacy, targets
+from tests.kit.mariadb import mariadb_database
 from tests.kit.shop import GOLD, PACK
 
 SILVER = GOLD | {"slug": "silver", "title": "Silver", "length": "60 days"}
@@ -30,7 +30,7 @@ class Other:
     """Another system's database."""
 
     def __init__(self, url):
-        self.url, self.engine = url, create_engine(database_url(url), poolclass=NullPool)
+        self.url, self.engine = url, create_engine(databases.read_url(url), poolclass=NullPool)
         self.run("CREATE TABLE log (event text, what text, who text)")
 
     def run(self, script):
@@ -50,6 +50,12 @@ def other(shop, clock, tmp_path):
     return Other(f"sqlite:///{tmp_path / 'other.db'}")
 
 
+@pytest.fixture
+def mariadb_url():
+    with mariadb_database() as url:
+        yield url
+
+
 def add_sql(shop, other, only=("on_join", "on_leave"), **values):
     with shop.inside():
         given = {key: LOGGING[key] for key in only} | values
@@ -61,10 +67,10 @@ def give(shop, address, level, **dates):
     shop.jobs()
 
 
-@pytest.mark.parametrize("kind", ["sqlite", "postgresql"])
+@pytest.mark.parametrize("kind", ["sqlite", "postgresql", "mariadb"])
 def test_the_joomla_recipe_in_the_docs(shop, other, clock, kind, request):
-    if kind == "postgresql":
-        other = Other(request.getfixturevalue("postgresql_url"))
+    if kind != "sqlite":
+        other = Other(request.getfixturevalue(f"{kind}_url"))
     other.run(
         "CREATE TABLE jos_users (id integer PRIMARY KEY, email varchar(100));"
         "CREATE TABLE jos_usergroups (id integer PRIMARY KEY, title varchar(100));"
@@ -156,6 +162,25 @@ def test_a_failing_target_spares_the_payment_and_keeps_its_order(shop, other, cl
     clock("2027-01-01T12:01")
     shop.jobs()
     assert other.news() == ["+A", "-A"]
+
+
+def test_a_target_that_is_down_is_tried_once_a_round_and_then_catches_up(
+    shop, other, clock, tmp_path
+):
+    add_sql(shop, other, joins="Gold=A")
+    away = (tmp_path / "other.db").rename(tmp_path / "away.db")
+    for name in ("ada", "bob", "cy"):
+        shop.post(f"/members/{shop.join(name)}/subscriptions", level="gold")
+    shop.jobs()
+    log = shop.admin().open("/admin/integrations/deliveries")
+    assert [b.text for b in log.soup.select("tbody .badge")] == ["Waiting", "Waiting", "Retrying"]
+    away.rename(tmp_path / "other.db")
+    clock("2027-01-01T12:01")
+    shop.jobs()
+    assert other.news() == ["+A"] * 3
+    clock("2027-01-31T12:01")
+    shop.jobs()
+    assert "group.joined" not in shop.signed_in("boss@example.com").open(log.url)
 
 
 def test_a_delivery_that_was_given_up_is_retried_or_skipped_by_hand(shop, other, clock):

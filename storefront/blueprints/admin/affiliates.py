@@ -89,14 +89,13 @@ def _form(row: Affiliate | None) -> ResponseReturnValue:
 
     return edit_page(
         row.member.email if row else "New affiliate",
-        affiliates.AffiliateEntry,
+        affiliates.Terms if row else affiliates.NewAffiliate,
         load=load,
         save=save,
         back=url_for(".affiliate", affiliate_id=row.id) if row else url_for(".affiliates"),
         action="Edited affiliate" if row else "Added affiliate",
         subject=lambda values: str(values["code"]),
         member_id=row.member_id if row else None,
-        without=("member",) if row else (),
     )
 
 
@@ -153,5 +152,6 @@ def payout_reverse(payout_id: int) -> ResponseReturnValue:
 
 @slots.fills("admin.order")
 def _on_order(order: Order) -> str | None:
-    commission = session.get(Commission, order.id)
-    return commission and render_template("admin/order_commission.html", commission=commission)
+    if commission := session.get(Commission, order.id):
+        return render_template("admin/order_commission.html", commission=commission)
+    return None
