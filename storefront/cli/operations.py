@@ -37,11 +37,9 @@ def backup(file: Path) -> None:
         backups.write(file, revision)
         click.echo(f"Wrote {file} ({file.stat().st_size / 1e6:.1f} MB). It holds the secret key.")
         for name, location in locations.every().items() if not schema.complaint() else ():
-            if location.bucket or Path(location.path).is_absolute():
-                where = (
-                    f"in the bucket {location.bucket}" if location.bucket else f"at {location.path}"
-                )
-                click.echo(f"Back up the location “{name}” yourself: it is {where}.")
+            if location.bucket or not backups.carries(location.path):
+                place = f"the bucket {location.bucket}" if location.bucket else location.path
+                click.echo(f"Back up the location “{name}” yourself: it is in {place}.")
 
 
 @click.command()

@@ -29,6 +29,13 @@ def belongs(name: str) -> bool:
     return name not in _LEFT_OUT and not name.startswith((SCRATCH, "shop.db"))
 
 
+def carries(folder: str) -> bool:
+    """Whether a location's folder is in a backup."""
+    root = config().instance
+    path = Path(os.path.normpath(root / folder))
+    return root in path.parents and belongs(path.relative_to(root).parts[0])
+
+
 def _files(archive: Path) -> Iterator[Path]:
     root, seen = config().instance, {archive}
     if on_sqlite():

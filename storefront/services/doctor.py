@@ -17,6 +17,7 @@ from storefront.adapters.gateways.pretend import PretendGateway
 from storefront.clock import now
 from storefront.config import KEY_FILE, config
 from storefront.db import on_sqlite, release, session
+from storefront.errors import Refused
 from storefront.models.mail import Mail
 from storefront.models.members import Member
 from storefront.services import gateways, keyring, lease, locations, schema
@@ -119,12 +120,13 @@ def _files() -> Iterator[Finding]:
     if (free := shutil.disk_usage(instance).free >> 20) < 500:
         yield Finding(f"Only {free} MB are free in {instance}.", "Make room on that disk.")
     for name, location in locations.every().items():
-        if location.bucket:
-            continue
-        mend = "Create it and let the shop's user read it, or correct the location in the admin."
-        folder = instance / location.path
-        if not folder.is_dir() or not os.access(folder, os.R_OK | os.X_OK):
-            yield Finding(f"The folder {folder} of location “{name}” cannot be read.", mend)
+        try:
+            locations.probe(name)
+            if not location.bucket and not os.access(instance / location.path, os.R_OK | os.X_OK):
+                raise Refused("The shop's user may not read its folder.")
+        except Refused as error:
+            mend = "Create it and let the shop read it, or correct the location in the admin."
+            yield Finding(f"The location “{name}” cannot be used. {error.message}", mend)
 
 
 @check("Gateways")

@@ -97,6 +97,13 @@ def test_a_bad_archive_changes_nothing(shop, tmp_path, harm):
     assert shop.member(ada)
 
 
+def test_a_backup_names_the_locations_that_it_lacks(shop, tmp_path):
+    (shop.folder / "near").mkdir()
+    shop.load(locations=[{"name": "near", "path": "near"}, {"name": "far", "path": str(tmp_path)}])
+    output = shop.command("backup", tmp_path / "shop.zip").output
+    assert "“far” yourself" in output and "“near”" not in output
+
+
 def test_a_backup_does_not_overwrite_other_files(shop, tmp_path):
     (notes := tmp_path / "notes.txt").write_text("mine")
     assert "not a backup" in shop.command("backup", notes).output

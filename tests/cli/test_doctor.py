@@ -28,7 +28,7 @@ def test_each_fault_is_named_until_it_is_mended(shop, reconfigured):
     for fault in (
         "Mail: Cannot use the mail server",
         "Scheduler: No scheduler has run",
-        "Files: The folder",
+        "Files: The location “books”",
         "Gateways: The gateway “test” is switched on",
         "Keys: Secrets in settings",
         "Administration: There is no administrator",

@@ -58,7 +58,8 @@ def test_memberpress(shop):
     output = bring(
         shop,
         "user_email,first_name,last_name,product_name,created_at,expires_at,status,total,trans_num\n"
-        f"{start},0000-00-00 00:00:00,complete,9.00,a\n{start},2028-01-01 00:00:00,refunded,9.00,b\n",
+        f"{start},0000-00-00 00:00:00,complete,9.00,a\n"
+        f"{start},2028-01-01 00:00:00,refunded,9.00,b\n",
     )
     assert shop.periods(ADA) == [(YEAR[0], None)] and "past payments: 2" in output
 

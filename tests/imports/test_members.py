@@ -55,7 +55,7 @@ def test_nobody_is_mailed_or_welcomed_but_later_reminders_and_credits_come(shop,
     bring(
         shop,
         f"email,level,starts,ends,credits\n{ADA},gold,2026-01-01,2027-01-20,1\n"
-        "b@b.de,gold,2025-01-01,2026-12-31\n",
+        "b@b.de,gold,2025-01-01,2026-12-31\naa@b.de,gold,2026-02-01,2027-09-20\n",
     )
     assert shop.mails() == []
     assert (shop.balance(ADA), shop.member(ADA)["groups"]) == (1, ["All", "Paid"])
@@ -68,7 +68,7 @@ def test_nobody_is_mailed_or_welcomed_but_later_reminders_and_credits_come(shop,
     assert [mail["To"] for mail in shop.mails("reminder")] == [ADA]
     clock("2027-02-02T00:00")
     shop.jobs()
-    assert shop.balance(ADA) == 4
+    assert [shop.balance(each) for each in (ADA, "aa@b.de", "b@b.de")] == [4, 3, 3]
 
 
 def test_a_member_who_is_here_keeps_their_details_and_is_not_charged(shop, clock):

@@ -2,7 +2,6 @@
 
 import csv
 import io
-import itertools
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from datetime import datetime
@@ -87,10 +86,8 @@ def _rows_of(members: Sequence[Member]) -> Iterator[list[object]]:
         own["reminders"] = "" if member.wants_reminders else "no"
         goods = [*map(_period, periods[member.id]), *map(_licence, held[member.id])] or [{}]
         # On the first row only, so that the column adds up to the credits outstanding.
-        for each, balance in itertools.zip_longest(
-            goods, [_balance(lots[member.id])], fillvalue={}
-        ):
-            cells = own | each | balance
+        goods[0] |= _balance(lots[member.id])
+        for cells in (own | each for each in goods):
             yield [cells.get(column) for column in COLUMNS]
 
 

@@ -1,6 +1,6 @@
 """An import from start to end: check every row, and only then write."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import closing
 from pathlib import Path
 
@@ -12,11 +12,11 @@ from storefront.errors import Conflict, Refused
 from storefront.rules import layouts, sheet_values
 from storefront.rules.periods import Duration
 from storefront.services import cache, formats
-from storefront.services.imports import storing
+from storefront.services.imports import planning, storing
 from storefront.services.imports.names import Names
 from storefront.services.imports.reading import Person, Reader
 from storefront.services.imports.report import Options, Progress, Report
-from storefront.services.imports.spool import Spool
+from storefront.services.imports.spool import Rows, Spool
 from storefront.services.settings import General
 
 # Each batch is one short transaction, so that the shop goes on taking payments meanwhile.
@@ -79,21 +79,24 @@ class Run:
         self._spool, self._names, self._report, self._progress = spool, names, report, progress
         self._reader = Reader(names, options, report, spool.date_orders(options.date_order), utc)
 
-    def _batches(self, stage: str) -> Iterator[Callable[[], list[Person]]]:
+    def _batches(self, stage: str) -> Iterator[list[tuple[str, Rows]]]:
         done = 0
         for batch in self._spool.batches(BATCH):
-            yield lambda batch=batch: [self._reader.person(*each) for each in batch]  # type: ignore[misc]
+            yield batch
             done += sum(len(rows) for _, rows in batch)
             self._progress(stage, done, self._report.rows)
 
+    def _people(self, batch: list[tuple[str, Rows]]) -> list[Person]:
+        return [self._reader.person(email, rows) for email, rows in batch]
+
     def check(self) -> bool:
         report = self._report
-        for read in self._batches("Checking"):
-            people = read()
+        for batch in self._batches("Checking"):
+            people = self._people(batch)
             report.sample += map(_described, people[: _SAMPLE - len(report.sample)])
             for person in people:
                 self._claim(person)
-            storing.plan(people, report)
+            planning.plan(people, report)
             release()
         return not report.problems
 
@@ -114,19 +117,19 @@ class Run:
         # The check has made the remarks. The counts are taken again, from what is really stored.
         self._reader.report = Report()
         self._report.counts.clear()
-        for read in self._batches("Importing"):
+        for batch in self._batches("Importing"):
             cache.recheck()
             try:
-                stored = self._store(read(), system)
+                stored = self._store(self._people(batch), system)
             except IntegrityError:
                 # On PostgreSQL, one of them registered just now.
-                stored = self._store(read(), system)
+                stored = self._store(self._people(batch), system)
             self._report.counts.update(stored.counts)
 
     def _store(self, people: list[Person], system: str) -> Report:
         stored = Report()
         with writing():
-            changes = storing.plan(people, stored, lock=True)
+            changes = planning.plan(people, stored, lock=True)
             if problems := stored.problems or self._reader.report.problems:
                 raise Conflict(
                     f"The shop changed during the import. {problems.lines('Row')[0]} Some members "

@@ -1,0 +1,162 @@
+"""Working out what the shop lacks of a batch of members."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Any
+
+from sqlalchemy import func, select
+
+from storefront.clock import now
+from storefront.db import session
+from storefront.models.credits import Grant
+from storefront.models.groups import GroupMember
+from storefront.models.imports import ImportMark
+from storefront.models.licences import DomainToken, Licence
+from storefront.models.members import Member
+from storefront.models.subscriptions import Subscription
+from storefront.services import groups, signing
+from storefront.services.imports.reading import Holding, Period, Person
+from storefront.services.imports.report import Report
+
+
+@dataclass(slots=True)
+class Standing:
+    """What the shop has for an address already."""
+
+    member: Member | None = None
+    marks: set[str] = field(default_factory=set)
+    groups: set[int] = field(default_factory=set)
+    periods: list[Any] = field(default_factory=list)
+    balance: int | None = None
+    """None for a member who has never had credits."""
+
+
+@dataclass(slots=True)
+class Change:
+    person: Person
+    """Reduced to what is new."""
+    before: Standing
+    marks: list[str] = field(default_factory=list)
+    member_id: int = 0
+
+    def first_time(self, key: str) -> bool:
+        if key in self.before.marks:
+            return False
+        self.before.marks.add(key)
+        self.marks.append(key)
+        return True
+
+
+def _standings(people: Sequence[Person], *, lock: bool) -> dict[str, Standing]:
+    query = select(Member).where(Member.email.in_([p.email for p in people])).order_by(Member.id)
+    members = session.scalars(query.with_for_update(key_share=True) if lock else query)
+    by_id = {member.id: Standing(member) for member in members}
+
+    def rows(model: Any, *columns: Any) -> Any:
+        return select(model.member_id, *columns).where(model.member_id.in_(by_id))
+
+    if by_id:
+        for member_id, key in session.execute(rows(ImportMark, ImportMark.key)):
+            by_id[member_id].marks.add(key)
+        for member_id, group_id in session.execute(rows(GroupMember, GroupMember.group_id)):
+            by_id[member_id].groups.add(group_id)
+        dates = (Subscription.level_id, Subscription.starts, Subscription.ends)
+        for period in session.execute(rows(Subscription, *dates)):
+            by_id[period.member_id].periods.append(period)
+        sums = rows(Grant, func.sum(Grant.remaining)).group_by(Grant.member_id)
+        for member_id, balance in session.execute(sums):
+            by_id[member_id].balance = balance
+    return {each.member.email: each for each in by_id.values() if each.member}
+
+
+def _is_held(period: Period, stored: Sequence[Any]) -> bool:
+    for other in (each for each in stored if each.level_id == period.level.id):
+        if period.has_start or period.has_end:
+            if other.ends == period.ends and (
+                other.starts == period.starts or not period.has_start
+            ):
+                return True
+        elif other.starts <= now() and (other.ends is None or other.ends > now()):
+            return True
+    return False
+
+
+def _new_licences(changes: Sequence[Change], report: Report) -> None:
+    every = [each for change in changes for each in change.person.licences]
+    if not every:
+        return
+    owners = select(Licence.purchase_code, Member.email, Licence.software_id).join(Member)
+    owners = owners.where(Licence.purchase_code.in_({each.code for each in every if each.code}))
+    taken = {code: (email, software) for code, email, software in session.execute(owners)}
+    values = {token["value"] for each in every for token in each.tokens.values()} - {None}
+    used = set(session.scalars(select(DomainToken.value).where(DomainToken.value.in_(values))))
+
+    def is_new(change: Change, held: Holding) -> bool:
+        owner, tokens = (change.person.email, held.software.id), held.tokens.values()
+        if held.code in taken:
+            if taken[held.code] != owner:
+                text = "purchase_code: Another member or product has this code already."
+                report.problems.add(text, held.row)
+            return False
+        if held.code:
+            taken[held.code] = owner
+        elif not change.first_time(f"licence {held.software.id} {[t['domain'] for t in tokens]}"):
+            return False
+        for value in filter(None, (token["value"] for token in tokens)):
+            if value in used:
+                report.problems.add("token: Another licence has this token already.", held.row)
+            used.add(value)
+        return True
+
+    for change in changes:
+        change.person.licences = [held for held in change.person.licences if is_new(change, held)]
+
+
+def lots_of(person: Person) -> list[tuple[int, datetime | None]]:
+    lasting = person.credits - sum(count for count, _ in person.expiring)
+    lots: list[tuple[int, datetime | None]] = [*person.expiring, (lasting, None)]
+    return [(count, at) for count, at in lots if count and (at is None or at > now())]
+
+
+def plan(people: Sequence[Person], report: Report, *, lock: bool = False) -> list[Change]:
+    """Reduce each person to what the shop lacks, and count it."""
+    standings = _standings(people, lock=lock)
+    changes = [Change(person, standings.get(person.email) or Standing()) for person in people]
+    _new_licences(changes, report)
+    counts, usual = report.counts, {g.id for g in groups.every().values() if g.default}
+    for change in changes:
+        person, before, member = change.person, change.before, change.before.member
+        is_new = member is None or member.activated_at is None
+        person.periods = [
+            p
+            for p in person.periods
+            if not _is_held(p, before.periods) and change.first_time(p.key)
+        ]
+        person.payments = [p for p in person.payments if change.first_time(_payment_key(p))]
+        # This shop's own export, whose balance is the one that the member has.
+        is_same = member is not None and member.created_at == person.details.get("created_at")
+        if person.credits and (
+            not lots_of(person)
+            or (is_same and before.balance is not None)
+            or not change.first_time("credits")
+        ):
+            person.credits, person.expiring = 0, []
+        person.groups -= before.groups
+        counts["new members" if is_new else "members already here"] += 1
+        counts["subscriptions"] += len(person.periods)
+        counts["opening balances"] += bool(person.credits)
+        counts["places in groups"] += len(person.groups)
+        counts["licences"] += len(person.licences)
+        counts["past payments"] += len(person.payments)
+        if is_new:
+            person.groups |= usual - before.groups
+        elif member and not member.confirmed_at and (change.marks or person.licences):
+            text = "This goes to an account whose address is not confirmed. Check whose it is."
+            report.notes.add(text, person.row)
+    return changes
+
+
+def _payment_key(payment: dict[str, Any]) -> str:
+    said = [payment[name] for name in ("transaction", "title", "gross", "paid_at", "state")]
+    return f"payment {signing.digest(' '.join(map(str, said)))[:24]}"
