@@ -1,17 +1,13 @@
 """The tables are made from AMBRA's column names, not by AMBRA itself."""
 
-import shutil
-import subprocess
-import tempfile
 import tomllib
-from pathlib import Path
 
 import pytest
 from sqlalchemy import create_engine
 
 from tests.cli.kit import contents
 from tests.imports.kit import ADA, exported
-from tests.kit.servers import eventually, missing
+from tests.kit.mariadb import mariadb_database
 
 TABLES = """
 CREATE TABLE jos_ambrasubs_types (id INT, title TEXT, description TEXT, img TEXT, period INT,
@@ -56,20 +52,9 @@ def sqlite(tmp_path):
 
 @pytest.fixture
 def mariadb():
-    server = shutil.which("mariadbd") or missing("mariadbd on PATH")
-    with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "joomla").mkdir()
-        socket = Path(folder, "socket")
-        options = "--user=root --skip-networking --skip-grant-tables --skip-innodb "
-        options += "--default-storage-engine=MyISAM --character-set-server=utf8mb4"
-        command = [server, "--no-defaults", f"--datadir={folder}", f"--socket={socket}"]
-        with subprocess.Popen([*command, *options.split()], stderr=subprocess.DEVNULL) as process:
-            try:
-                eventually(lambda: socket.exists() or process.poll() is not None)
-                fill(f"mysql+pymysql://root@/joomla?unix_socket={socket}")
-                yield f"mysql://root@/joomla?unix_socket={socket}"
-            finally:
-                process.terminate()
+    with mariadb_database() as url:
+        fill(url.replace("mysql:", "mysql+pymysql:"))
+        yield url
 
 
 @pytest.mark.parametrize("database", ["sqlite", "mariadb"])
