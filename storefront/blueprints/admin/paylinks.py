@@ -46,6 +46,7 @@ add_screens(
     label=lambda offer: offer.title,
     search=[Offer.title, Offer.unlock],
     without=("markup_source", "markup_terms"),
+    ordered=False,
 )
 
 

@@ -32,6 +32,7 @@ def add_screens(
     filters: Sequence[Filter] = (),
     without: Collection[str] = ("position",),
     needs: str | None = None,
+    ordered: bool = True,
     buttons: Sequence[tuple[str, str, str]] = (),
 ) -> None:
     """Serve /admin/<name>, with the endpoints `<name>`, `<name>_new` and `<name>_edit`.
@@ -41,7 +42,7 @@ def add_screens(
     `admin.<name>.edit` with the row.
     """
     shelf, path = SHELVES[name], "/" + name.replace("_", "-")
-    movable = hasattr(shelf.model, "position")
+    movable = ordered and hasattr(shelf.model, "position")
     listing = Listing(
         title,
         query or shelf.query,
