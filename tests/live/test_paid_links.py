@@ -3,8 +3,6 @@
 import random
 import re
 import shutil
-import threading
-from contextlib import contextmanager
 from datetime import timedelta
 from http.client import HTTPConnection
 
@@ -12,12 +10,12 @@ import pytest
 import time_machine
 from PIL import Image
 from playwright.sync_api import expect
-from werkzeug.serving import make_server
 from werkzeug.test import Client
 
 from storefront.access_filter import AccessFilter
 from storefront.clock import now
 from tests.kit.browser import PASSWORD
+from tests.kit.licences import on_loopback
 from tests.kit.servers import ROOT, free_port, missing, running, together
 
 FRAME = """
@@ -40,19 +38,6 @@ INDEX = """<!doctype html><title>News</title><link rel="icon" href="data:,">
 """
 PIECES = ["/", "/", "/", "..", "..", ".", "%2e%2e", "%2f", "premium", "/premium/", "/../", "\\"]
 PIECES += ["other", "%252e", "#", "?", ";"]
-
-
-@contextmanager
-def threaded(app):
-    """In this process, so that it starts at once and shares the test's clock."""
-    server = make_server("127.0.0.1", 0, app, threaded=True)
-    thread = threading.Thread(target=server.serve_forever, args=(0.01,))
-    thread.start()
-    try:
-        yield f"http://127.0.0.1:{server.port}"
-    finally:
-        server.shutdown()
-        thread.join()
 
 
 @pytest.fixture
@@ -81,7 +66,7 @@ def site(reconfigured, tmp_path):
             environ["werkzeug.socket"].shutdown(2)
         return shop.app(environ, start_response)
 
-    with threaded(reachable) as upstream:
+    with on_loopback(reachable) as upstream:
         locations = locations.replace("http://127.0.0.1:8000", upstream)
         locations = locations.replace("https://example.com", url)
         conf = tmp_path / "nginx.conf"
@@ -184,7 +169,7 @@ def test_the_wsgi_filter_opens_what_is_unlocked_and_closes_without_the_shop(shop
         spelled = {"PATH_INFO": path.encode().decode("latin-1")}
         return Client(closed, use_cookies=False).get(headers=cookie, environ_overrides=spelled)
 
-    with threaded(shop.app) as near:
+    with on_loopback(shop.app) as near:
         closed = AccessFilter(
             app, site="https://example.com", shop=shop.base_url, ask=near, paths=["/premium/"]
         )
