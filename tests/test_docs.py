@@ -1,0 +1,36 @@
+"""The manual names what exists, and what exists is in the manual."""
+
+import re
+
+from storefront.blueprints.api.routing import CALLS
+from storefront.services.catalog.file import load, parse
+from storefront.services.catalog.shelf import SHELVES
+from storefront.services.settings import SECTIONS
+from tests.kit.servers import ROOT
+
+REFERENCE = (ROOT / "docs" / "reference.md").read_text()
+
+
+def test_the_reference_names_every_setting_list_command_and_call(shop):
+    names = [key for section in SECTIONS.values() for key in section.model_fields]
+    names += [*SHELVES, *shop.app.cli.commands.keys() - {"db"}]
+    names += [f"{call.method} {call.path.replace('int:order_id', 'id')}" for call in CALLS]
+    assert [name for name in names if f"`{name}" not in REFERENCE] == []
+
+
+def test_the_references_catalogue_loads(shop):
+    with shop.inside():
+        load(parse(re.search(r"```toml\n(.*?)```", REFERENCE, re.S)[1].encode()))
+    assert shop.post("/quotes", product="gold")["gross"] == "119.00"
+
+
+def test_the_security_page_names_tests_that_exist():
+    source = "".join(path.read_text() for path in (ROOT / "tests").rglob("test_*.py"))
+    named = re.findall(r"`(test_\w+)`", (ROOT / "docs" / "security.md").read_text())
+    assert [name for name in named if f"def {name}(" not in source] == []
+
+
+def test_links_between_pages_lead_somewhere():
+    for page in (ROOT / "README.md", *(ROOT / "docs").glob("*.md")):
+        for target in re.findall(r"\]\(([\w./-]+\.(?:md|png))", page.read_text()):
+            assert (page.parent / target).exists(), f"{page.name} links to {target}"
