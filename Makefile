@@ -6,7 +6,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c c
 # The tests start many processes, each of which would otherwise compile the package again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test lint bench
+.PHONY: run test lint bench translations
 
 run: .venv/.run
 	$(BIN)/storefront demo --port $(PORT)
@@ -24,6 +24,9 @@ bench: .venv/.dev
 	for name in speed scale large_download import_members kills simulation; do \
 		$(BIN)/python -m benchmarks.$$name || exit 1; \
 	done
+
+translations: .venv/.run
+	$(BIN)/python -m storefront.translations.update
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

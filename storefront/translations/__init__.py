@@ -1,0 +1,1 @@
+"""The message catalogues, and the Babel steps behind `make translations`."""

@@ -1,0 +1,19 @@
+"""Texts that are written in layers below `formats.N_`, and translated where they are shown."""
+
+from storefront.services.formats import N_
+
+# The gateways' usual titles.
+N_("Bank transfer")
+N_("Card (2Checkout)")
+N_("Card (eWAY)")
+N_("Card (Stripe)")
+N_("Card (WorldPay)")
+N_("Card, UPI or net banking (CCAvenue)")
+N_("PayPal")
+N_("Test card")
+
+# The default of `offline_instructions`.
+N_("Please transfer **{AMOUNT}**, quoting **{SUBSCRIPTION}**.")
+
+# From `db.py`.
+N_("The shop is busy. Nothing was changed; please try again.")
