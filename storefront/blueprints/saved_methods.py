@@ -26,7 +26,10 @@ def _section(methods: Sequence[PaymentMethod]) -> str | None:
     choices = saved_methods.choices(member)
     if not methods and not (choices and subscriptions.of(member.id)):
         return None
-    return render_template("account/saved_methods.html", methods=methods, choices=choices)
+    waiting = saved_methods.to_confirm(member) if methods else []
+    return render_template(
+        "account/saved_methods.html", methods=methods, choices=choices, waiting=waiting
+    )
 
 
 @bp.post("")

@@ -5,10 +5,17 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from storefront.adapters.gateways.base import GATEWAYS, Gateway, NoAnswer, Sale, TurnedAway
+from storefront.adapters.gateways.base import (
+    GATEWAYS,
+    Gateway,
+    GatewayError,
+    NoAnswer,
+    Sale,
+    TurnedAway,
+)
 from storefront.config import config
 from storefront.db import release
-from storefront.errors import NotFound
+from storefront.errors import NotFound, Refused
 from storefront.models.members import Member
 from storefront.models.orders import NEW, OPEN, Order
 from storefront.rules.money import Money
@@ -55,6 +62,15 @@ def offered(amount: Money, member: Member | None) -> list[Gateway]:
 
 def takes_currency(gateway: Gateway) -> bool:
     return gateway.accepts(Money(0, General.current().currency))
+
+
+def check(name: str) -> None:
+    gateway = get(name)
+    try:
+        with calling(gateway, gateway.live):
+            gateway.check()
+    except (GatewayError, NoAnswer) as error:
+        raise Refused(str(error)[:300]) from error
 
 
 def callback_url(name: str) -> str:

@@ -41,7 +41,8 @@ from storefront.models.orders import (
     Payment,
     PaymentMethod,
 )
-from storefront.services import events, flags, gateways, orders, refund_reports
+from storefront.models.subscriptions import Subscription
+from storefront.services import events, flags, gateways, orders, refund_reports, subscriptions
 from storefront.services.gateway_log import APPLIED, IGNORED, REFUSED, note, printable
 from storefront.services.mail import MailKind
 
@@ -183,8 +184,8 @@ def _act(order: Order, report: Report) -> bool:
     """False if the report changes nothing."""
     minor = report.amount.minor if report.amount else 0
     order.gateway_ref = order.gateway_ref or report.gateway_ref
-    if report.method and order.state not in PAID and report.kind != Kind.FAILED:
-        order.method_id = keep_method(order.member_id, order.gateway, order.live, report.method).id
+    if report.method and report.kind != Kind.FAILED:
+        _use_for_renewals(order, report.method)
     match report.kind:
         case Kind.PAID:
             return record(order, CHARGE, order.gateway, report.transaction_id, minor)
@@ -239,6 +240,18 @@ def _ask_the_member(order: Order) -> None:
         )
 
 
+def _use_for_renewals(order: Order, saved: SavedMethod) -> None:
+    if order.method_id or order.member.closed_at:
+        return
+    order.method_id = keep_method(order.member_id, order.gateway, order.live, saved).id
+    if order.state == COMPLETED and order.auto_renew:
+        # The gateway named the method only after it had reported the payment.
+        period = session.scalar(select(Subscription).filter_by(order_id=order.id))
+        if period and period.method_id is None:
+            period.auto_renew, period.method_id = True, order.method_id
+            subscriptions.settle(order.member_id, period.level_id)
+
+
 def keep_method(member_id: int, gateway: str, live: bool, saved: SavedMethod) -> PaymentMethod:
     key = {"member_id": member_id, "gateway": gateway, "token": saved.token}
     insert_once(PaymentMethod, label=printable(saved.label), live=live, **key)
@@ -257,7 +270,10 @@ def record(order: Order, kind: str, gateway: str, transaction_id: str, amount: i
     disputed = any(payment.kind == CHARGEBACK for payment in order.payments)
     gone = kept <= 0 or (disputed and kept < order.gross)
     if kind == CHARGE and order.state in PAID:
-        flags.add(order, "paid_twice", f"A second payment, {transaction_id}, came for this order.")
+        detail = f"A second payment, {transaction_id}, came for this order."
+        if order.gateway != "offline" and order.payments[0].gateway == "offline":
+            detail += " If it is the one that was marked paid by hand, send nothing back."
+        flags.add(order, "paid_twice", detail)
     elif kind == CHARGE and not gone:
         orders.complete(order)
     elif gone and (kind == CHARGE or order.state == COMPLETED):

@@ -7,7 +7,7 @@ from sqlalchemy import select
 from storefront.adapters.gateways.base import Report
 from storefront.db import session
 from storefront.models.orders import REFUND, Order, RefundRequest
-from storefront.services import flags, gateways
+from storefront.services import flags, formats, gateways
 from storefront.services.gateway_log import printable
 
 
@@ -43,15 +43,31 @@ def is_booked(order: Order, report: Report) -> bool:
     return bool({request.key, request.gateway_ref} & booked)
 
 
+def _flag(order: Order, kind: str, detail: str) -> None:
+    """An order has one flag of a kind, and the trouble of a second refund must show too."""
+    if old := next((each for each in order.flags if each.kind == kind), None):
+        if detail in old.detail:
+            return
+        detail = f"{detail} Before that: {old.detail}"
+        session.delete(old)
+        session.flush()
+    flags.add(order, kind, detail)
+
+
+def flag(request: RefundRequest, kind: str, what: str) -> None:
+    amount = formats.money(request.amount, request.order.currency)
+    _flag(request.order, kind, f"Refund {request.id}, of {amount}, {what}")
+
+
 def fail(request: RefundRequest, reason: str) -> None:
     request.check_at, request.error = None, printable(reason) or "No reason was given."
-    flags.add(request.order, "refund_failed", f"The gateway refused a refund: {request.error}")
+    flag(request, "refund_failed", f"was refused: {request.error}")
 
 
 def failed(order: Order, report: Report) -> None:
     """A bank can send a refund back days after the gateway has called it done."""
     if any((p.kind, p.transaction_id) == (REFUND, report.transaction_id) for p in order.payments):
-        flags.add(
+        _flag(
             order,
             "refund_returned",
             f"Refund {report.transaction_id} is in the books but did not reach the buyer. "

@@ -13,7 +13,6 @@ from storefront.errors import Conflict, Refused
 from storefront.models.orders import CHARGE, PAID, REFUND, REFUNDED, Order, Payment, RefundRequest
 from storefront.rules.money import Money
 from storefront.services import (
-    flags,
     formats,
     gateways,
     orders,
@@ -125,12 +124,8 @@ def ask_again(request_id: int) -> None:
         order, age = request.order, now() - request.created_at
         if age >= gateways.get(order.gateway).refund_repeats_for:
             request.check_at, request.error = None, "No answer came."
-            flags.add(
-                order,
-                "refund_unknown",
-                f"A refund of {formats.money(request.amount, order.currency)} got no answer, and "
-                "asking again could pay it twice. If the gateway shows it, record it by hand.",
-            )
+            advice = "Asking again could pay it twice. If the gateway shows it, record it by hand."
+            refund_reports.flag(request, "refund_unknown", f"got no answer. {advice}")
             return
         request.check_at = now() + max(_ASK_AGAIN, payments.next_pause(age))
     _send(request, repeat=True)

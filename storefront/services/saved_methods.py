@@ -127,15 +127,20 @@ def finish(report: Report) -> None:
                 renewals.set_auto_renew(member, period.id, enabled=True, method_id=method.id)
 
 
+def to_confirm(member: Member) -> list[Order]:
+    """Renewals that the bank will pay only with the member present."""
+    # Filtered here, so that the query planner keeps to the member's own orders.
+    theirs = select(Order).filter_by(member_id=member.id, completed_at=None, auto_renew=True)
+    return [order for order in session.scalars(theirs) if order.renews_id and order.state == NEW]
+
+
 @events.subscriptions_changed.connect
 def _stop_waiting_for_the_old_card(member: Member) -> None:
     """A renewal that waits for the bank's question would hold back the newly chosen way to pay."""
-    renewing = select(Order).filter_by(member_id=member.id).where(Order.renews_id.is_not(None))
-    for order in session.scalars(renewing.where(Order.completed_at.is_(None))).all():
-        if order.state == NEW and order.method_id and order.handoff is None:
-            period = session.get_one(Subscription, order.renews_id)
-            if period.method_id != order.method_id:
-                orders.cancel(order, "superseded")
+    for order in to_confirm(member):
+        period = session.get_one(Subscription, order.renews_id)
+        if order.handoff is None and order.method_id not in (None, period.method_id):
+            orders.cancel(order, "superseded")
 
 
 def remove(member: Member, method_id: int) -> None:

@@ -39,6 +39,15 @@ def test_saved_credentials_work_and_show_nowhere(shop, gateway, boss):
     assert "It is not set up" in page.press("Remove saved secrets")
 
 
+@pytest.mark.parametrize("name", ["stripe", "paypal", "2checkout", "ccavenue", "eway"])
+def test_the_credentials_can_be_tried(shop, counter, gateway):
+    boss = shop.admin()
+    page = boss.open(f"/admin/gateways/{gateway.name}")
+    assert "accepts the credentials" in page.press("Try the credentials")
+    counter.configure(SECRET_KEY="sk_live_x", CLIENT_SECRET="x", ACCESS_CODE="x", PASSWORD="x")
+    assert page.press("Try the credentials").soup.select(".notice.bad")
+
+
 def test_a_key_of_the_wrong_kind_is_refused_and_nothing_is_saved(boss):
     page = boss.open("/admin/gateways/stripe").press("Save", enabled=True, secret_key="pk_live_1")
     assert "begins with sk_" in page.error("secret_key")
@@ -62,7 +71,7 @@ def test_a_gateway_that_is_not_set_up_is_a_concern_and_refuses_reports(shop, gat
         assert shop.guest().post(f"/webhooks/{each}", content="callbackPW=").status_code == 400
         assert boss.open(f"/admin/gateways/{each}").press("Save").path == "/admin/gateways"
     assert "PayPal" not in boss.open("/checkout/gold")
-    assert "Missing: Client ID" in boss.open("/admin/gateways")
+    assert "Buyers cannot pay with PayPal. It is not set up" in boss.open("/admin/")
     for _ in range(3):
         shop.guest().post("/webhooks/paypal")
     page = boss.open("/admin/gateways/reports?gateway=paypal&outcome=refused")

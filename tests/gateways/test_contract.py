@@ -31,15 +31,6 @@ def test_a_payment_counts_once_however_often_it_is_reported(shop, counter, gatew
 
 
 @every
-def test_a_decline_and_a_cancellation_grant_nothing(shop, counter, gateway):
-    for outcome in ("decline", "cancel"):
-        page = counter.buy(outcome)
-        counter.report()
-        assert page.status == 200 and "Thank you" not in page
-    assert (gateway.taken, shop.periods(counter.ada)) == ([], [])
-
-
-@every
 def test_a_delayed_payment_counts_when_it_arrives_in_whatever_order(clock, shop, counter, gateway):
     back = counter.choose("delay")
     early = list(gateway.reports)
@@ -67,7 +58,12 @@ def test_only_a_genuine_report_completes_an_order(counter, gateway):
 
 
 @every
-def test_a_wrong_amount_currency_or_mode_grants_nothing(shop, counter, gateway):
+def test_a_decline_a_cancellation_and_a_wrong_payment_grant_nothing(shop, counter, gateway):
+    for outcome in ("decline", "cancel"):
+        page = counter.buy(outcome)
+        counter.report()
+        assert page.status == 200 and "Thank you" not in page
+    assert gateway.taken == []
     wrong = [("amount", Decimal("99.99"), "99.99")]
     if gateway.name != "eway":
         wrong.append(("currency", "USD", "100.00 USD"))
@@ -123,7 +119,7 @@ def test_refunds_in_part_and_in_full(shop, counter, gateway):
 
 
 @with_api
-def test_a_refund_whose_answer_is_lost_is_never_made_twice(clock, counter, gateway):
+def test_an_unanswered_refund_is_made_once_and_a_refused_one_is_not_booked(clock, counter, gateway):
     counter.buy()
     gateway.faults["refund"] = "lost"
     assert counter.refund(amount="30").json()["refunded"] == "0.00"
@@ -134,14 +130,9 @@ def test_a_refund_whose_answer_is_lost_is_never_made_twice(clock, counter, gatew
     can_ask = gateway.name in ("stripe", "paypal")
     expected = ("30.00", []) if can_ask else ("0.00", ["refund_unknown"])
     assert (len(gateway.refunds), counter.order["refunded"], counter.flags) == (1, *expected)
-
-
-@with_api
-def test_a_refund_that_the_gateway_refuses_is_not_booked(counter, gateway):
-    counter.buy()
-    gateway.add_refund(gateway.last, 90, tags={})
-    assert counter.refund().status_code == 409
-    assert (counter.order["refunded"], counter.flags) == ("0.00", ["refund_failed"])
+    gateway.add_refund(gateway.last, 60, tags={})
+    assert counter.refund(amount="20").status_code == 409
+    assert (counter.order["refunded"], counter.flags[0]) == (expected[0], "refund_failed")
 
 
 @gateways(but=["worldpay", "ccavenue", "eway"])

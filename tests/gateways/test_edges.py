@@ -2,7 +2,8 @@
 
 import pytest
 
-from storefront.services import gateways, orders, refunds
+from storefront.services import flags, gateways, orders, refunds
+from tests.kit.servers import together
 from tests.kit.shop import GOLD
 
 pytestmark = pytest.mark.usefixtures("clock")
@@ -10,6 +11,39 @@ pytestmark = pytest.mark.usefixtures("clock")
 
 def only(*names):
     return pytest.mark.parametrize("name", names)
+
+
+@only("paypal")
+def test_returns_and_reports_at_the_same_instant_capture_once(shop, counter, gateway):
+    url = counter.choose().response.headers["Location"]
+    report = gateway.sign(gateway.reports[0])
+    answers = together([lambda: shop.guest().get(url), lambda: counter.post(**report)] * 3)
+    assert {each.status_code for each in answers} == {200, 303}
+    assert (counter.states, counter.flags, len(gateway.taken)) == (["completed"], [], 1)
+
+
+@only("paypal")
+def test_an_account_that_is_saved_after_the_payment_renews_too(clock, counter, gateway):
+    back = counter.choose(auto_renew=True)
+    gateway.last.more["saves_later"] = True
+    counter.come_back(back)
+    gateway.save_now(gateway.last)
+    counter.report()
+    clock("2027-01-30T12:00")
+    counter.sweep()
+    assert (counter.states, counter.flags) == (["completed"] * 2, [])
+
+
+@only("stripe")
+def test_a_second_failed_refund_is_flagged_though_the_first_was_dealt_with(shop, counter, gateway):
+    counter.buy()
+    gateway.refund_state, order_id = "failed", counter.order["id"]
+    for amount in ("10", "20"):
+        assert counter.refund(amount=amount).status_code == 409
+        with shop.inside():
+            order = orders.get(order_id)
+            assert [flag.seen_at for flag in order.flags] == [None]
+            flags.mark_seen(order)
 
 
 @only("stripe")

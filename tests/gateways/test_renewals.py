@@ -82,8 +82,10 @@ def test_a_bank_that_wants_the_member_gets_them_by_a_mailed_link(
     run(counter, clock, DUE)
     counter.report()
     clock("2027-01-30T18:00")
-    counter.buyer = shop.signed_in(counter.ada)
-    page = counter.buyer.open(shop.mailed_link("renewal_authenticate"))
+    counter.sign_in()
+    link = counter.buyer.open("/account/subscriptions").link("Confirm and pay")
+    assert link == shop.mailed_link("renewal_authenticate")
+    page = counter.buyer.open(link)
     assert "Your bank wants you to confirm" in page
     back = counter.follow(page.press("Go to the payment page")).press("approve", follow=False)
     assert "Thank you" in counter.come_back(back)
@@ -97,7 +99,8 @@ def test_a_new_card_takes_over_a_failed_renewal(
 ):
     gateway.renewal = refusal
     run(counter, clock, DUE)
-    gateway.renewal, counter.buyer = "paid", shop.signed_in(counter.ada)
+    gateway.renewal = "paid"
+    counter.sign_in()
     page = counter.buyer.open("/account/subscriptions")
     leaving = page.press("Update my card" if gateway.name == "stripe" else "Use PayPal")
     back = counter.follow(leaving).press("approve", follow=False)
@@ -114,7 +117,8 @@ def test_a_member_who_cancels_meanwhile_is_not_charged(clock, shop, counter, gat
     gateway.faults["charge"] = "down"
     run(counter, clock, DUE)
     gateway.faults.clear()
-    shop.signed_in(counter.ada).open("/account/subscriptions").press("Cancel automatic renewal")
+    counter.sign_in()
+    counter.buyer.open("/account/subscriptions").press("Cancel automatic renewal")
     run(counter, clock, "2027-01-30T12:05")
     assert (counter.states[0], len(gateway.taken)) == ("cancelled", 1)
     assert counter.flags == ([] if gateway.name == "stripe" else ["unknown"])

@@ -183,6 +183,10 @@ class Gateway:
     def accepts(self, amount: Money) -> bool:
         return True
 
+    def check(self) -> None:
+        """Try the credentials with a call that changes nothing."""
+        raise GatewayError("There is no call to try; make a payment in the sandbox.")
+
     def start(self, sale: Sale) -> Handoff:
         raise GatewayError(f"{self.title} has no payment page.")
 

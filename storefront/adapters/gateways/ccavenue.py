@@ -167,6 +167,9 @@ class CCAvenue(RemoteGateway):
         found: Json = answer.get(result, answer)
         return found
 
+    def check(self) -> None:
+        self._call("orderStatusTracker", "Order_Status_Result", order_no="NO-SUCH-ORDER")
+
     def look_up(self, sale: Sale) -> list[Report] | None:
         order = self._call("orderStatusTracker", "Order_Status_Result", order_no=sale.reference)
         status = str(order.get("order_status", "")).lower()

@@ -34,7 +34,7 @@ class EWay(RemoteGateway):
         SANDBOX,
     )
 
-    def _call(self, path: str, body: Json | None = None) -> Json:
+    def _send(self, path: str, body: Json | None = None) -> Json:
         answer = self.send(
             "GET" if body is None else "POST",
             path,
@@ -45,10 +45,18 @@ class EWay(RemoteGateway):
         if answer.is_error:
             raise GatewayError(f"eWAY answered HTTP {answer.status_code}.")
         said: Json = json_of(answer)
+        return said
+
+    def _call(self, path: str, body: Json | None = None) -> Json:
+        said = self._send(path, body)
         # Errors come with HTTP 200. Only those of validation are sure to have changed nothing.
         if errors := said.get("Errors"):
             raise (GatewayError if errors.startswith("V") else NoAnswer)(f"eWAY said {errors}.")
         return said
+
+    def check(self) -> None:
+        # The answer is that there is none; wrong credentials get no such answer.
+        self._send("/Transaction/InvoiceRef/NO-SUCH-ORDER")
 
     def start(self, sale: Sale) -> Handoff:
         look = {"HeaderText": self.options["header_text"], "LogoUrl": self.options["logo_url"]}

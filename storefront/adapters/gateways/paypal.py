@@ -39,7 +39,8 @@ CAPTURE_EVENTS = tuple(
 )
 REFUNDED, REVERSED = "PAYMENT.CAPTURE.REFUNDED", "PAYMENT.CAPTURE.REVERSED"
 DISPUTED = "CUSTOMER.DISPUTE.CREATED"
-EVENTS = (APPROVED, *CAPTURE_EVENTS, REFUNDED, REVERSED, DISPUTED)
+VAULTED = "VAULT.PAYMENT-TOKEN.CREATED"
+EVENTS = (APPROVED, *CAPTURE_EVENTS, REFUNDED, REVERSED, DISPUTED, VAULTED)
 
 _SIGNED = ("transmission_id", "transmission_time", "transmission_sig", "cert_url", "auth_algo")
 _DECLINES = ("INSTRUMENT_DECLINED", "TRANSACTION_REFUSED", "PAYER_CANNOT_PAY", "PAYMENT_DENIED")
@@ -90,6 +91,11 @@ class PayPal(PayPalApi):
 
     def accepts(self, amount: Money) -> bool:
         return amount.currency in _CURRENCIES.split() and _expressible(amount)
+
+    def check(self) -> None:
+        hook = self.call(f"/v1/notifications/webhooks/{quote(self.options['webhook_id'], safe='')}")
+        if hook["url"] != f"{self.options['base_url']}/webhooks/{self.name}":
+            raise GatewayError(f"That webhook leads to {hook['url']}, not to the callback URL.")
 
     def start(self, sale: Sale) -> Handoff:
         page = {
@@ -262,6 +268,8 @@ class PayPal(PayPalApi):
             order_id = thing.get("supplementary_data", {}).get("related_ids", {}).get("order_id")
             reference = thing.get("custom_id", "")
             return [Report(Kind.CHANGED, reference, self.live, gateway_ref=order_id)]
+        if kind == VAULTED:
+            return self._saved_later(thing)
         if kind == DISPUTED:
             reference = self._sale_of(thing["disputed_transactions"][0]["seller_transaction_id"])
             return [Report(Kind.DISPUTED, reference, self.live, detail=thing.get("reason", ""))]
@@ -275,6 +283,14 @@ class PayPal(PayPalApi):
             # No job follows a refund that was made at PayPal, so its event must come again.
             raise NoAnswer("The refund is still pending.")
         return [] if refund.kind == Kind.PENDING else [refund]
+
+    def _saved_later(self, token: Json) -> list[Report]:
+        """PayPal may save the buyer's account only after it has answered the capture."""
+        if not (order_id := token.get("metadata", {}).get("order_id")):
+            return []
+        order = self.call(f"/v2/checkout/orders/{quote(order_id, safe='')}")
+        method = _method(token["id"], token["payment_source"].get("paypal", {}))
+        return [replace(report, method=method) for report in self._of_order(order)]
 
     def _sale_of(self, capture_id: str) -> str:
         capture = self.call(f"/v2/payments/captures/{quote(capture_id, safe='')}")

@@ -117,6 +117,9 @@ class Stripe(RemoteGateway):
                 return found[0] if found else None
             params["starting_after"] = page["data"][-1]["id"]
 
+    def check(self) -> None:
+        self._call("get", "payment_intents", limit=1)
+
     def start(self, sale: Sale) -> Handoff:
         tags = {"reference": sale.reference} | ({"saves": "yes"} if sale.save_method else {})
         currency = sale.amount.currency.lower()

@@ -2,7 +2,7 @@
 
 import hmac
 from collections.abc import Iterable
-from datetime import timedelta
+from datetime import datetime, timedelta
 from typing import Any
 from urllib.parse import urlencode
 
@@ -145,12 +145,25 @@ class TwoCheckout(RemoteGateway):
             raise GatewayError(f"{said.get('error_code')}: {said.get('message')}")
         return said
 
+    def _search(self, reference: str, since: datetime) -> list[str]:
+        """Without dates only the last week is searched. A day each way allows for time zones."""
+        query = {
+            "ExternalRefNo": reference,
+            "StartDate": f"{since - timedelta(days=1):%Y-%m-%d}",
+            "EndDate": f"{now() + timedelta(days=1):%Y-%m-%d}",
+            "IncludeTestOrders": "YES",
+        }
+        return [order["RefNo"] for order in self._call("GET", "/orders/", params=query)["Items"]]
+
+    def check(self) -> None:
+        self._search("NO-SUCH-ORDER", now())
+
     def look_up(self, sale: Sale) -> list[Report] | None:
-        number = sale.returned.get("refno", "")
-        if number.isascii() and number.isdecimal():
-            found = [self._call("GET", f"/orders/{number}/")]
-        else:
-            found = self._call("GET", "/orders/", params={"ExternalRefNo": sale.reference})["Items"]
+        # The search can run behind, so the number that the buyer came back with is better.
+        numbers = [sale.returned.get("refno", "")]
+        if not (numbers[0].isascii() and numbers[0].isdecimal()):
+            numbers = self._search(sale.reference, sale.created_at or now())
+        found = [self._call("GET", f"/orders/{number}/") for number in numbers]
         reports = [
             Report(
                 _STATUSES[order["Status"]],

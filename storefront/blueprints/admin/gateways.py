@@ -13,7 +13,7 @@ from sqlalchemy.orm import contains_eager
 from storefront.adapters.gateways.base import GATEWAYS, Gateway
 from storefront.blueprints.admin.editing import edit_page
 from storefront.blueprints.admin.lists import Badge, Column, Filter, Listing
-from storefront.blueprints.admin.routing import Concern, concerns, log, may, route
+from storefront.blueprints.admin.routing import Concern, concerns, log, may, reporting, route
 from storefront.config import config
 from storefront.db import writing
 from storefront.models.orders import GatewayReport, Order
@@ -99,10 +99,18 @@ def edit_gateway(name: str) -> ResponseReturnValue:
         template="admin/gateway.html",
         gateway=gateway,
         problem=_problem(gateway),
+        can_check=gateway.ready and type(gateway).check is not Gateway.check,
         callback_url=gateways.callback_url(name),
         fixed=[(each.label, gateway_accounts.variable(name, each.name)) for each in fixed],
         kept=[each.label for each in options if each.secret and each.name in load()],
     )
+
+
+@route("/gateways/<name>/check", post="configure")
+def check_gateway(name: str) -> ResponseReturnValue:
+    with reporting(f"{gateways.get(name).default_title} accepts the credentials."):
+        gateways.check(name)
+    return redirect(url_for(".gateway", name=name))
 
 
 @route("/gateways/<name>/forget", post="configure")
@@ -133,7 +141,7 @@ REPORTS = Listing(
         Column("Detail", lambda row: row.detail),
     ],
     empty="No gateway has reported yet. Payments, refunds and refused reports will show here.",
-    link=lambda row: row.order_id and f"{request.script_root}/admin/orders/{row.order_id}",
+    link=lambda row: row.order_id and url_for("admin.order", order_id=row.order_id),
     search=(Order.reference, GatewayReport.detail),
     filters=(
         Filter(

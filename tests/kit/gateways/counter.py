@@ -4,8 +4,9 @@ from sqlalchemy import select
 
 from storefront import jobs
 from storefront.db import session
-from storefront.models.orders import GatewayReport, OrderFlag
-from storefront.services import sweeps
+from storefront.models.orders import GatewayReport, Order, OrderFlag
+from storefront.rules.money import Money
+from storefront.services import members, sessions, sweeps
 from tests.kit.browser import Visitor
 from tests.kit.gateways.ccavenue import CCAvenue
 from tests.kit.gateways.eway import EWay
@@ -30,8 +31,19 @@ class Counter:
             },
             levels=[GOLD | {"title": "Göld; 1"}],
         )
-        self.ada = shop.join()
-        self.buyer, self._outside = shop.signed_in(self.ada), Visitor(gateway.url)
+        self.ada, self._outside = "ada@example.com", Visitor(gateway.url)
+        with shop.inside():
+            members.create(self.ada, "Ada", None)
+        self.sign_in()
+
+    def sign_in(self):
+        """Without the form, which would take a third of each test's time."""
+        app = self.shop.app
+        with self.shop.inside():
+            token = sessions.start(members.find(self.ada), "", "")
+        cookie = app.session_interface.get_signing_serializer(app).dumps({"_user_id": token})
+        self.buyer = self.shop.guest()
+        self.buyer.cookies.set("storefront", cookie, self.shop.config.host)
 
     def configure(self, **variables):
         """The shared app is given the variables, since starting another is slow."""
@@ -95,11 +107,16 @@ class Counter:
 
     @property
     def order(self):
-        return self.shop.orders(self.ada)[0]
+        """The newest."""
+        with self.shop.inside():
+            order = session.scalars(select(Order).order_by(Order.id.desc())).first()
+            refunded = str(Money(order.returned, order.currency))
+            return {"id": order.id, "reference": order.reference, "refunded": refunded}
 
     @property
     def states(self):
-        return self.shop.states(self.ada)
+        with self.shop.inside():
+            return list(session.scalars(select(Order.state).order_by(Order.id.desc())))
 
     @property
     def flags(self):

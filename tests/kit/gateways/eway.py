@@ -15,6 +15,7 @@ class EWay(StandIn):
     routes = {
         "POST /AccessCodesShared": "create",
         r"GET /AccessCode/A(\d+)==": "read",
+        "GET /Transaction/InvoiceRef/.+": "search",
         r"POST /Transaction/(\d+)/Refund": "refund",
     }
 
@@ -41,6 +42,9 @@ class EWay(StandIn):
             "SharedPaymentUrl": f"{self.site}/page/{payment.id}",
             "AccessCode": f"A{payment.id}==",
         }
+
+    def search(self, _request):
+        return {"Transactions": [], "Errors": "V6171"}
 
     def way_back(self, payment):
         return f"{payment.return_url}?AccessCode=A{payment.id}=="

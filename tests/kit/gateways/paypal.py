@@ -52,6 +52,7 @@ class PayPal(StandIn):
         "POST /v3/vault/setup-tokens": "create_setup",
         r"GET /v3/vault/setup-tokens/(\d+)": "read_setup",
         "POST /v3/vault/payment-tokens": "vault",
+        "GET /v1/notifications/webhooks/WH1": "webhook",
         "POST /v1/notifications/verify-webhook-signature": "verify",
     }
 
@@ -88,6 +89,9 @@ class PayPal(StandIn):
         self.tokens.add(token := number())
         return reply({"access_token": token, "expires_in": 32400})
 
+    def webhook(self, _request):
+        return reply({"id": "WH1", "url": "http://127.0.0.1:8000/webhooks/paypal"})
+
     def _add(self, request):
         (unit,) = request.json["purchase_units"]
         assert request.json["intent"] == "CAPTURE" and len(unit["description"]) <= 127
@@ -119,7 +123,7 @@ class PayPal(StandIn):
         wallet = {"email_address": "ada@example.com"}
         if status is None:
             unit["payments"] = {"captures": [self.captured(payment)]}
-            if payment.saves:
+            if payment.saves and not payment.more.get("saves_later"):
                 wallet["attributes"] = {"vault": {"id": f"V{payment.id}", "status": "VAULTED"}}
         return {
             "id": payment.id,
@@ -168,6 +172,10 @@ class PayPal(StandIn):
         if state != "expired":
             capture = self.captured(payment)
             self.event(f"PAYMENT.CAPTURE.{capture['status']}", capture)
+
+    def save_now(self, payment):
+        token = {"id": f"V{payment.id}", "payment_source": {"paypal": {}}}
+        self.event("VAULT.PAYMENT-TOKEN.CREATED", token | {"metadata": {"order_id": payment.id}})
 
     def read_capture(self, _request, payment_id):
         return reply(self.captured(self.payments[payment_id]))

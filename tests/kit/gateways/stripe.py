@@ -213,7 +213,7 @@ class Stripe(StandIn):
         return reply({"object": "list", "data": rest[:1], "has_more": len(rest) > 1})
 
     def list_charges(self, request):
-        customer = request.args["customer"]
+        customer = request.args.get("customer")
         theirs = [
             p for p in self.payments.values() if customer in (f"cus_{p.id}", p.more.get("customer"))
         ]

@@ -112,7 +112,7 @@ class TwoCheckout(StandIn):
     def search(self, request):
         placed = (p for p in self.payments.values() if p.state in STATUSES)
         wanted = request.args["ExternalRefNo"]
-        return reply({"Items": [self.order(p) for p in placed if p.reference == wanted]})
+        return reply({"Items": [{"RefNo": p.id} for p in placed if p.reference == wanted]})
 
     def read(self, _request, payment_id):
         if payment_id not in self.payments:
