@@ -189,10 +189,13 @@ def test_an_old_signature_is_refused_and_an_unknown_event_costs_no_call(clock, c
 
 
 @only("paypal")
-def test_a_report_that_cannot_be_checked_is_asked_for_again(counter, gateway):
+def test_an_unchecked_report_is_asked_for_again_and_a_foreign_one_is_not(counter, gateway):
     counter.choose()
     gateway.faults["read"] = "down"
     assert counter.post(**gateway.sign(gateway.reports[0])).status_code == 503
+    elsewhere = {"disputed_transactions": [{"seller_transaction_id": "C1"}]}
+    gateway.event("CUSTOMER.DISPUTE.CREATED", elsewhere)
+    assert counter.post(**gateway.sign(gateway.reports[-1])).status_code == 200
 
 
 @only("stripe")

@@ -293,7 +293,13 @@ class PayPal(PayPalApi):
         return [replace(report, method=method) for report in self._of_order(order)]
 
     def _sale_of(self, capture_id: str) -> str:
-        capture = self.call(f"/v2/payments/captures/{quote(capture_id, safe='')}")
+        """Empty for a payment that the account took elsewhere than in this shop."""
+        try:
+            capture = self.call(f"/v2/payments/captures/{quote(capture_id, safe='')}")
+        except Refusal as refusal:
+            if not refusal.not_found:
+                raise
+            return ""
         return str(capture.get("custom_id", ""))
 
 

@@ -222,7 +222,7 @@ class Stripe(RemoteGateway):
         event = json.loads(inbound.body)
         if (kind := event.get("type")) not in EVENTS:
             return []
-        thing, live = event["data"]["object"], event["livemode"]
+        thing, live = event["data"]["object"], event.get("livemode") is True
         if kind in (*REFUND_EVENTS, *DISPUTE_EVENTS):
             return self._money_back(kind, thing["id"]) if live == self.live else []
         if not (reference := _tag(thing, "reference")):

@@ -178,6 +178,8 @@ class PayPal(StandIn):
         self.event("VAULT.PAYMENT-TOKEN.CREATED", token | {"metadata": {"order_id": payment.id}})
 
     def read_capture(self, _request, payment_id):
+        if payment_id not in self.payments:
+            refuse("INVALID_RESOURCE_ID", 404, "RESOURCE_NOT_FOUND")
         return reply(self.captured(self.payments[payment_id]))
 
     def refund(self, request, payment_id):
