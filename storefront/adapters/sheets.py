@@ -22,7 +22,6 @@ _MAX_LINE = 1_000_000
 _MAX_COLUMNS = 1000
 _TITLE_ROWS = 100
 _END = "\x1aend of the file"
-_UTF8_LETTER = re.compile(rb"[\xc2-\xdf][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}")
 
 Row = tuple[int, list[str]]
 """The row's number, as a spreadsheet shows it, and its cells."""
@@ -115,9 +114,10 @@ class Sheet:
             while len(words) < 2000 and (block := file.read(1 << 16) + file.readline(1 << 16)):
                 if not block.isascii():
                     words += code_pages.foreign_words(block)
-        if sum(_is_utf8(word) for word in words) * 2 >= len(words):
-            raise Refused("The file is UTF-8 in parts only. Save all of it as UTF-8.")
-        encoding = code_pages.guess(words)
+        try:
+            encoding = code_pages.guess(words)
+        except UnicodeDecodeError:
+            raise Refused("The file is UTF-8 in parts only. Save all of it as UTF-8.") from None
         seen = ", ".join(word.decode(encoding, "replace")[:30] for word in words[:3])
         self.notes.append(
             f"The file does not name its encoding. If “{seen}” is misspelt, give the right one."
@@ -153,10 +153,6 @@ class Sheet:
             raise Refused(
                 "This is not an xlsx workbook, or it is damaged. Save it as CSV."
             ) from None
-
-
-def _is_utf8(word: bytes) -> bool:
-    return _UTF8_LETTER.sub(b"", word).isascii()
 
 
 def _lines(file: io.TextIOWrapper) -> Iterator[str]:

@@ -10,6 +10,7 @@ from flask.cli import with_appcontext
 from storefront import jobs
 from storefront.cli.support import in_shop, plain_errors, upgrade
 from storefront.config import config
+from storefront.rules.text import encoding_of
 from storefront.services import api_keys, books, members
 from storefront.services.catalog import file as catalog_file
 
@@ -65,6 +66,8 @@ def load(file: Path) -> None:
     catalog_file.load(content)
     parts = [f"{name} ({len(entries)})" for name, entries in content.items()]
     click.echo(f"Loaded {', '.join(parts) or 'nothing: the file is empty'}.")
+    if file.is_file() and not (encoding := encoding_of(file.read_bytes())).startswith("utf"):
+        click.echo(f"It was read as {encoding}. If letters are wrong, save it as UTF-8 and repeat.")
 
 
 @catalog.command()

@@ -8,6 +8,7 @@ _OTHERS = [
     *("cp874", "cp932", "gbk", "cp949", "cp950"),
 ]
 _WORD = re.compile(rb"[A-Za-z\x80-\xff]+")
+_UTF8_LETTER = re.compile(rb"[\xc2-\xdf][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}")
 _PUNCTUATION = str.maketrans("", "", "‘’‚“”„«»–—…·´°ºª€©®™\xa0\xad")
 
 
@@ -24,7 +25,12 @@ def _is_latin(word: bytes, encoding: str) -> bool:
 
 
 def guess(words: list[bytes]) -> str:
-    """Windows-1252 unless its reading is plainly wrong: detectors misjudge short lists of names."""
+    """Windows-1252 unless its reading is plainly wrong: detectors misjudge short lists of names.
+
+    Raises UnicodeDecodeError for UTF-8 with stray bytes, which every code page would garble.
+    """
+    if sum(_UTF8_LETTER.sub(b"", word).isascii() for word in words) * 2 >= len(words):
+        raise UnicodeDecodeError("utf-8", b"", 0, 0, "UTF-8 in parts only")
     for encoding in (USUAL, "cp1250"):
         if sum(not _is_latin(word, encoding) for word in words) * 5 <= len(words):
             return encoding

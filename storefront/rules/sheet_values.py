@@ -123,8 +123,11 @@ def moment(text: str, order: str, zone: ZoneInfo, *, utc: bool, end: bool) -> da
 
 
 def credits(text: str) -> int:
+    plain = unicodedata.normalize("NFKC", text).replace("’", "'")
+    if re.fullmatch(r"[0-9]([.,][0-9]{1,15})?[eE]\+?0?[0-9]", plain):
+        plain = f"{Decimal(plain.replace(',', '.')):f}"
     try:
-        if (count := parse_amount(text.replace("’", "'"), "JPY")) <= MAX_CREDITS:
+        if (count := parse_amount(plain, "JPY")) <= MAX_CREDITS:
             return count
     except ValueError:
         pass

@@ -47,14 +47,20 @@ def marked_encoding(start: bytes) -> str | None:
     return None
 
 
-def decode(data: bytes) -> str:
-    """Read a text file as editors save it: UTF-8, UTF-16, or a Windows code page ("ANSI")."""
+def encoding_of(data: bytes) -> str:
+    """As editors save text: UTF-8, UTF-16, or a Windows code page ("ANSI")."""
     if encoding := marked_encoding(data[:4]):
-        return data.decode(encoding).lstrip("\ufeff")
+        return encoding
     try:
-        return data.decode()
+        data.decode()
     except UnicodeDecodeError:
-        return data.decode(code_pages.guess(code_pages.foreign_words(data)[:2000]))
+        return code_pages.guess(code_pages.foreign_words(data)[:2000])
+    return "utf-8"
+
+
+def decode(data: bytes) -> str:
+    """Raises UnicodeDecodeError."""
+    return data.decode(encoding_of(data)).lstrip("\ufeff")
 
 
 def guard_cell(value: object) -> object:

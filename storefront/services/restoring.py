@@ -23,6 +23,11 @@ from storefront.models.subscriptions import Subscription
 from storefront.services import backups, cache, schema
 
 _MAIN_TABLES = ("members", "products", "settings", "api_keys")
+# zipfile raises RuntimeError for an encrypted entry or an unknown compression.
+_UNREADABLE = (
+    *(zipfile.BadZipFile, zlib.error, EOFError, RuntimeError),
+    *(LookupError, TypeError, ValueError),
+)
 
 
 def holds_a_shop() -> bool:
@@ -64,7 +69,7 @@ def _unpack(path: Path, folder: Path) -> str:
                         raise ValueError
                     archive.extract(name, folder)
             return str(manifest["made"])
-    except (zipfile.BadZipFile, zlib.error, EOFError, LookupError, TypeError, ValueError):
+    except _UNREADABLE:
         raise Refused(f"{path} is damaged, or is not a backup. Nothing was changed.") from None
 
 

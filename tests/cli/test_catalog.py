@@ -69,3 +69,12 @@ def test_absent_keys_keep_what_is_stored_and_rule_lists_are_replaced(shop):
     assert (coupon["amount"], coupon["limit"], "percent" in coupon) == ("2.00", 3, False)
     assert [rule["rate"] for rule in stored["tax_rules"]] == ["19"]
     assert stored["settings"]["gateways"] == ["test", "offline"]
+
+
+def test_a_guessed_code_page_is_named_and_half_utf8_is_refused(shop):
+    path = shop.folder / "shop.toml"
+    path.write_bytes('[settings]\nname = "Книжная лавка Анны"'.encode("cp1251"))
+    assert "read as cp1251" in shop.command("catalog", "load", path).output
+    path.write_bytes('[settings]\nname = "Café Müller"\n# '.encode() + b"\xff")
+    assert "Save it as UTF-8" in shop.command("catalog", "load", path).output
+    assert "Книжная лавка Анны" in shop.guest().open("/")

@@ -53,3 +53,8 @@ def test_the_quick_check_of_an_address_agrees_with_the_full_one(mailbox, domain)
 @given(st.text("'=+-@ a\t", max_size=4))
 def test_a_guarded_cell_gives_back_its_text(text):
     assert unguard_cell(guard_cell(text)) == text
+
+
+@pytest.mark.parametrize("text", ["1250", "1250,00", "1 250", "1.25E+03", "１２５０"])
+def test_credits_are_read_as_spreadsheets_write_them(text):
+    assert sheet_values.credits(text) == 1250

@@ -13,21 +13,28 @@ from alembic import command
 
 from storefront.demo.story import ADMIN, MEMBER, PASSWORD
 from storefront.services import keyring, schema
-from tests.cli.kit import fresh  # noqa: F401
+from tests.cli.kit import contents
 from tests.fixtures import freeze
 
+FROZEN = sorted(freeze.FOLDER.glob("*.sql.xz"))
 RESHAPED = set()
 """Each `table.column` that a migration changes on purpose. Give that migration its own test."""
 
 
-@pytest.mark.parametrize("path", sorted(freeze.FOLDER.glob("*.sql.xz")), ids=lambda path: path.name)
-def test_a_frozen_shop_opens_whole(fresh, path):  # noqa: F811
+def thaw(fresh, path):
     sql = lzma.decompress(path.read_bytes()).decode()
     frozen = json.loads(sql.partition("\n")[0].removeprefix("-- "))
     site = fresh(SECRET_KEY=frozen["key"])
     with closing(sqlite3.connect(site.folder / "shop.db")) as database:
         database.executescript(sql)
-        site.run("init")
+    site.run("init")
+    return site, frozen
+
+
+@pytest.mark.parametrize("path", FROZEN, ids=lambda path: path.name)
+def test_a_frozen_shop_opens_whole(fresh, path):
+    site, frozen = thaw(fresh, path)
+    with closing(sqlite3.connect(site.folder / "shop.db")) as database:
         found = freeze.columns(database)
     changed = {name for name, was in frozen["columns"].items() if found.get(name) != was}
     assert changed <= RESHAPED
@@ -43,7 +50,16 @@ def test_a_frozen_shop_opens_whole(fresh, path):  # noqa: F811
     assert shop.problems() == []
 
 
-def test_an_upgrade_takes_a_backup_first(fresh):  # noqa: F811
+def test_the_newest_frozen_shop_moves_to_postgresql_whole(fresh, postgresql_url):
+    site, _ = thaw(fresh, FROZEN[-1])
+    rows = contents(site.restarted())
+    assert "The books are in order" in site.run("move-to-postgresql", postgresql_url)
+    moved = contents(site.restarted())
+    # Restarting makes an API key for the test's own use.
+    assert {name for name in rows if rows[name] != moved[name]} == {"api_keys"}
+
+
+def test_an_upgrade_takes_a_backup_first(fresh):
     site, previous = fresh(), schema.revisions()[1]
     with site.app.app_context():
         command.upgrade(schema.alembic_config(), previous)
