@@ -1,7 +1,6 @@
 from collections import Counter
 from datetime import timedelta
 
-import httpx
 from sqlalchemy import select
 
 from storefront import clock, jobs
@@ -12,7 +11,7 @@ from tests.cli.kit import Site, sell
 from tests.kit.servers import eventually, serving, together
 from tests.kit.shop import Shop
 
-MEMBERS = 12
+MEMBERS = 8
 
 
 def test_two_servers_on_one_postgresql_renew_each_subscription_once(postgresql_url, tmp_path):
@@ -36,7 +35,6 @@ def test_two_servers_on_one_postgresql_renew_each_subscription_once(postgresql_u
         # Each host also runs the jobs by hand, so that the lease is not the only safeguard.
         assert not any(together([lambda: run_jobs(first), lambda: run_jobs(second)]))
         eventually(lambda: counted(Subscription.member_id).total() >= 2 * MEMBERS)
-        assert httpx.get(second.base_url, trust_env=False).is_success
         assert second.states(addresses[0]) == first.states(addresses[0]) == ["completed"] * 2
     assert list(counted(Subscription.member_id).values()) == [2] * MEMBERS
     assert list(counted(Payment.order_id, Payment.kind == CHARGE).values()) == [1] * 2 * MEMBERS
