@@ -19,8 +19,8 @@ _HEADERS = ("Language", "Plural-Forms", "MIME-Version", "Content-Type", "Content
 
 
 class _Undated(Catalog):
-    @property
-    def mime_headers(self) -> list[tuple[str, str]]:  # type: ignore[override]
+    @property  # type: ignore[misc]
+    def mime_headers(self) -> list[tuple[str, str]]:
         return [(name, value) for name, value in super().mime_headers if name in _HEADERS]
 
 
@@ -57,7 +57,7 @@ def main() -> None:
         with path.open("wb") as file:
             write_po(file, catalogue, width=100, sort_output=True, ignore_obsolete=True)
         path.with_suffix(".mo").write_bytes(compiled(catalogue))
-        missing = [m for m in catalogue if not all(m.string if m.pluralizable else [m.string])]
+        missing = [m for m in catalogue if not any(m.string or "")]
         print(f"{catalogue.locale}: {len(catalogue)} messages, {len(missing)} to translate")
 
 
