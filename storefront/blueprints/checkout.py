@@ -16,7 +16,7 @@ from storefront.errors import Conflict, Refused
 from storefront.models.members import BILLING_FIELDS, Billing, Member
 from storefront.models.orders import CANCELLED, CREDITS, FREE, NEW, Order
 from storefront.models.products import Level, Package, Product
-from storefront.services import checkout, ledger, payments, products, subscriptions, vat
+from storefront.services import checkout, ledger, payments, products, signing, subscriptions, vat
 from storefront.services.cache import remember
 from storefront.services.settings import ShopPages
 from storefront.web import forms, responses, slots, visitor
@@ -65,6 +65,13 @@ def _form(product: Product, member: Member | None) -> CheckoutForm:
     return form
 
 
+def _typed() -> str:
+    """The form's own random token is part of it, so the digest gives no detail away."""
+    sent = request.form.to_dict(flat=False)
+    left_out = ("csrf_token", "password")
+    return signing.digest(repr(sorted(item for item in sent.items() if item[0] not in left_out)))
+
+
 def _cart(product: Product, member: Member | None, form: CheckoutForm) -> checkout.Cart:
     def typed(name: str) -> str:
         return "" if form[name].errors else form[name].data or ""
@@ -84,6 +91,7 @@ def _cart(product: Product, member: Member | None, form: CheckoutForm) -> checko
         address=visitor.address(),
         return_to=visitor.local_path(request.args.get("next")) or wanted_before,
         extras={k: v for addon in slots.CHECKOUT_ADDONS for k, v in addon.extras(form).items()},
+        typed=_typed(),
     )
 
 
@@ -108,8 +116,9 @@ def _repeat(form: CheckoutForm) -> Response | None:
         order, visitor.member_or_none(), visitor.browser_token()
     ):
         return None
-    same = order.terms.get("shown") == form.shown.data and form.gateway.data in ("", order.gateway)
-    if order.state == CANCELLED or (order.state == NEW and not same):
+    password = request.form.get("password", "")
+    changed = order.state == NEW and not checkout.is_unchanged(order, _typed(), password)
+    if changed or order.state == CANCELLED:
         form.submission.data = secrets.token_urlsafe(18)
         raise Conflict(
             _("Your earlier attempt was not paid. Please check the order and pay again.")

@@ -12,13 +12,14 @@ from storefront.clock import now
 from storefront.db import lock_row, session, writing
 from storefront.errors import Conflict, Forbidden, Refused, TooMany
 from storefront.models.members import Billing, Member
-from storefront.models.orders import CREDITS, FREE, NEW, Order
+from storefront.models.orders import CREDITS, FREE, NEW, OPEN, Order
 from storefront.models.pricing import Coupon
 from storefront.models.products import Level, Product
 from storefront.models.subscriptions import Subscription
 from storefront.rules.money import Money
 from storefront.services import (
     coupons,
+    earning,
     events,
     gateways,
     ledger,
@@ -64,6 +65,8 @@ class Cart:
     address: str = ""
     return_to: str = ""
     extras: Mapping[str, object] = field(default_factory=dict)
+    typed: str = ""
+    """A digest of the form, to tell a repeat from a change of mind."""
 
 
 @dataclass(frozen=True)
@@ -111,7 +114,12 @@ def _abandoned(cart: Cart) -> list[Order]:
         theirs = or_(theirs, and_(Order.member_id == cart.member.id, Order.browser.is_(None)))
     # Filtered here, since a query planner would rather scan the shop's new orders than the buyer's.
     found = session.scalars(select(Order).where(theirs, Order.completed_at.is_(None)))
-    return [order for order in found if (order.product_id, order.state) == (cart.product.id, NEW)]
+    return [order for order in found if order.product_id == cart.product.id and _gives_way(order)]
+
+
+def _gives_way(order: Order) -> bool:
+    """A pending order has money on its way, unless it is a trial, which is given only once."""
+    return order.state == NEW or (order.is_trial and order.state in OPEN)
 
 
 def _coupon(cart: Cart) -> tuple[Coupon | None, str | None]:
@@ -210,6 +218,8 @@ def place(cart: Cart, shown: str, submission: str, guest: Guest | None = None) -
     if cart.coupon.strip() and not coupons.find(coupons.fold(cart.coupon)):
         # Outside the transaction, whose rollback would forget the guess.
         raise Refused(_coupon(cart)[1] or "", "coupon")
+    if cart.member:
+        earning.catch_up(cart.member.id)
     with writing(cart.member.id if cart.member else None):
         member = cart.member or members.reserve(guest.email if guest else "")
         if earlier := submitted(submission):
@@ -226,12 +236,12 @@ def place(cart: Cart, shown: str, submission: str, guest: Guest | None = None) -
         seen = review(cart)
         _check(cart, seen, shown)
         for old in abandoned:
-            if old.state == NEW:
+            if _gives_way(old):
                 orders.cancel(old, "superseded")
 
         order = _order(cart, member, seen)
         order.submission = signing.digest(submission)
-        order.terms |= {"shown": shown}
+        order.terms |= {"typed": cart.typed}
         if guest:
             order.buyer |= {"name": guest.name}
             order.browser, order.guest_password_hash = signing.digest(cart.browser), password_hash
@@ -252,6 +262,14 @@ def place(cart: Cart, shown: str, submission: str, guest: Guest | None = None) -
 
 def submitted(submission: str) -> Order | None:
     return session.scalar(select(Order).filter_by(submission=signing.digest(submission)))
+
+
+def is_unchanged(order: Order, typed: str, password: str) -> bool:
+    """Whether a form sent again still says what it said. Going back may blank the password."""
+    stored = order.guest_password_hash
+    return order.terms.get("typed") == typed and (
+        not (stored and password) or passwords.matches(stored, password)
+    )
 
 
 def _order(cart: Cart, member: Member, seen: Review) -> Order:

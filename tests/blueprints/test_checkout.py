@@ -149,3 +149,41 @@ def test_the_level_list_follows_the_catalogue_in_every_worker(shop, reconfigured
     page = other.guest().open("/")
     assert "€90.00" in page
     assert bool(page.soup.table) == (layout == "table")
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"auto_renew": False},
+        {"email": "eve@example.com"},
+        {"city": "Ulm"},
+        {"password": "quite another password"},
+    ],
+)
+def test_going_back_to_change_the_form_does_not_pay_the_old_order(shop, change):
+    form, typed = shop.guest().review("gold", email=ADA), {"password": PASSWORD, "auto_renew": True}
+    first = form.press("pay", **typed)
+    assert form.press("pay", **typed).path == first.path
+    again = form.press("pay", **typed | change)
+    assert "Your earlier attempt was not paid" in again
+    assert again.press("pay", **typed | change).path.startswith("/test-gateway/")
+    assert shop.states(ADA)[-1] == "cancelled"
+
+
+def test_a_trial_that_waits_for_its_card_gives_way_to_the_next_attempt(shop):
+    shop.load(levels=[{"slug": "gold", "trial_days": 7}])
+    browser = shop.signed_in(shop.join())
+    waiting = browser.order("gold", auto_renew=True)
+    waiting.press("delay")
+    browser.order("gold", auto_renew=False)
+    assert waiting.press("approve").status == 200
+    assert (shop.states(ADA), len(shop.periods(ADA))) == (["completed", "cancelled"], 1)
+
+
+def test_credits_that_are_due_can_pay_before_any_sweep(clock, shop):
+    shop.load(groups=[{"name": "All", "default": True, "period_credits": 15, "period": "1 day"}])
+    browser = shop.signed_in(shop.join())
+    before = shop.balance(ADA)
+    clock("2027-01-02T12:00")
+    browser.order("gold", gateway="credits")
+    assert (before, shop.states(ADA)) == (0, ["completed"])
