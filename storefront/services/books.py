@@ -148,7 +148,10 @@ def _orders_have_what_they_bought() -> Iterator[str]:
 def _limits_hold() -> Iterator[str]:
     """Each order is judged by the limits of its day, which the seller may have lowered since."""
     flagged = Order.id.in_(select(OrderFlag.order_id).filter_by(kind="over_limit"))
-    used = (Order.coupon_id.is_not(None), Order.state.in_(PAID), ~flagged)
+    late = Order.id.in_(select(OrderFlag.order_id).filter_by(kind="late"))
+    # Money that came after its hold had ended is honoured, whatever the limit was by then.
+    held = ~late & (Order.completed_at <= Order.coupon_held_until)
+    used = (Order.coupon_id.is_not(None), Order.state.in_(PAID), held, ~flagged)
     for term, scope in (
         ("coupon_uses", (Order.coupon_id,)),
         ("coupon_uses_each", (Order.coupon_id, Order.member_id)),
@@ -160,12 +163,14 @@ def _limits_hold() -> Iterator[str]:
         for row in session.execute(select(ranked).where(ranked.c.nth > ranked.c.allowed)):
             yield f"Order {row.reference} took coupon {row.code} past its limit, unflagged."
 
-    late = Order.id.in_(select(OrderFlag.order_id).filter_by(kind="late"))
-    renewals = select(Order.renews_id).where(
-        Order.renews_id.is_not(None), Order.state == COMPLETED, ~late
+    # A period that was extended past its own renewal renews again, from its new end.
+    renewals = (
+        select(Order.renews_id, Order.terms["renews_from"].as_string().label("old_end"))
+        .where(Order.renews_id.is_not(None), Order.state == COMPLETED, ~late)
+        .join(Subscription, Subscription.order_id == Order.id)
+        .filter_by(revoked_at=None)
+        .subquery()
     )
-    renewals = renewals.join(Subscription, Subscription.order_id == Order.id).filter_by(
-        revoked_at=None
-    )
-    for period_id in session.scalars(renewals.group_by(Order.renews_id).having(func.count() > 1)):
+    twice = select(renewals.c.renews_id).group_by(*renewals.c).having(func.count() > 1)
+    for period_id in session.scalars(twice):
         yield f"Subscription {period_id} was renewed more than once, unflagged."

@@ -8,7 +8,6 @@ from sqlalchemy import Select, select
 from storefront.clock import now
 from storefront.config import config
 from storefront.db import session, writing
-from storefront.models.orders import OPEN
 from storefront.models.subscriptions import Subscription
 from storefront.rules import periods as calendar
 from storefront.services import events, formats, renewals, subscriptions, sweeps
@@ -92,8 +91,7 @@ def finish(subscription_id: int) -> None:
         if subscriptions.is_active(period):
             period.end_due = subscriptions.access_ends(period)
             return
-        undecided = any(order.state in OPEN for order in renewals.attempts(period))
-        if undecided or _passed(period.renew_due):
+        if renewals.is_undecided(period) or _passed(period.renew_due):
             period.end_due = now() + timedelta(hours=1)
         else:
             period.end_due = None

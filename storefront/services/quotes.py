@@ -2,10 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import datetime
 from decimal import Decimal
 
 from sqlalchemy import select
 
+from storefront.clock import now
 from storefront.models.members import Billing
 from storefront.models.pricing import Coupon, TaxRule, UpgradeRule
 from storefront.models.products import Product
@@ -68,11 +70,13 @@ def quote(
     coupon: Coupon | None = None,
     vies: bool = False,
     at_price: tuple[Money, int | None] | None = None,
+    at: datetime | None = None,
 ) -> Quote:
     """`held` are the buyer's subscriptions. `at_price` replaces the money and credit prices."""
     currency = General.current().currency
     price, credits = at_price or (Money(product.price, currency), products.credit_price(product))
-    discounts = pricing.upgrade_discounts(_upgrades(), product.id, subscriptions.presence(held))
+    presence = subscriptions.presence(held, at or now())
+    discounts = pricing.upgrade_discounts(_upgrades(), product.id, presence)
     if coupon:
         discounts.append(Discount("coupon", coupon.id, coupon.percent, coupon.amount))
     if price.currency != currency:

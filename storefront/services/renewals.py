@@ -1,6 +1,6 @@
 """Automatic renewal, from credits or a saved payment method. No gateway keeps a schedule."""
 
-from datetime import timedelta
+from datetime import datetime, timedelta
 
 from flask_babel import gettext as _
 from sqlalchemy import Select, select
@@ -56,23 +56,26 @@ def saved_methods(member: Member) -> list[PaymentMethod]:
     return list(session.scalars(query.order_by(PaymentMethod.id.desc())))
 
 
-def _list_prices(period: Subscription) -> tuple[Money, int | None]:
+def _list_prices(period: Subscription, at: datetime | None = None) -> tuple[Money, int | None]:
     """What the member subscribed at, or the new price once its notice has run."""
     price, credits = Money(period.list_price, period.currency), period.list_credits
-    if period.next_price_at and period.next_price_at <= now():
+    if period.next_price_at and period.next_price_at <= (at or now()):
         price = Money(period.next_price or 0, period.next_currency or period.currency)
         credits = period.next_credits
     return price, subscriptions.level_of(period).credit_price if credits is None else credits
 
 
 def quote(period: Subscription) -> quotes.Quote:
-    price, credits = _list_prices(period)
+    """As on the day of the charge, by when another price or upgrade rule may apply."""
+    at = max(now(), period.renew_due or now())
+    price, credits = _list_prices(period, at)
     return quotes.quote(
         subscriptions.level_of(period),
         period.member.billing,
         held=subscriptions.of(period.member_id),
         vies=vat.status(period.member.billing).registered,
         at_price=(price, products.price_in_credits(credits, price)),
+        at=at,
     )
 
 
@@ -125,14 +128,21 @@ def renew(subscription_id: int) -> None:
         payments.charge(order)
 
 
-def attempts(period: Subscription) -> list[Order]:
-    return list(session.scalars(select(Order).filter_by(renews_id=period.id)))
+def _attempts(period: Subscription) -> list[Order]:
+    """Of the whole level, since a gift of time takes over a renewal that may be under way."""
+    theirs = select(Order).filter_by(member_id=period.member_id).where(Order.renews_id.is_not(None))
+    return [order for order in session.scalars(theirs) if order.product_id == period.level_id]
+
+
+def is_undecided(period: Subscription) -> bool:
+    return any(order.state in OPEN for order in _attempts(period))
 
 
 def _attempt(period: Subscription) -> Order | None:
-    earlier = attempts(period)
-    if any(order.state in OPEN for order in earlier):
+    attempts = _attempts(period)
+    if any(order.state in OPEN for order in attempts):
         return None
+    earlier = [order for order in attempts if order.renews_id == period.id]
     if not period.member.usable:
         subscriptions.stop_renewing(period)
         return None
@@ -157,6 +167,7 @@ def _attempt(period: Subscription) -> Order | None:
         "length": str(period.length),
         "list_price": price.minor,
         "list_credits": credits,
+        "renews_from": period.ends and calendar.iso(period.ends),
     }
     order.renews_id, order.attempt, order.auto_renew = period.id, len(earlier) + 1, True
     order.vies = vat.status(period.member.billing).record
@@ -185,11 +196,12 @@ def _can_charge(method: PaymentMethod, level: Level, amount: Money) -> bool:
     )
 
 
-def _fail(period: Subscription, cause: str, short: int = 0) -> None:
+def _fail(period: Subscription, cause: str | None, short: int = 0) -> None:
+    """With no `cause`, the member is not mailed."""
     first = period.failed_at is None
     period.failed_at = period.failed_at or now()
     period.renew_due = calendar.card_retry(period.failed_at, now()) if period.method_id else None
-    if first or period.method_id:
+    if cause and (first or period.method_id):
         level = subscriptions.level_of(period)
         FAILED.send(
             period.member,
@@ -207,16 +219,22 @@ def _fail(period: Subscription, cause: str, short: int = 0) -> None:
 
 @events.order_cancelled.connect
 def _after_a_failed_charge(order: Order) -> None:
-    period = session.get(Subscription, order.renews_id) if order.renews_id else None
+    if not order.renews_id:
+        return
+    period = subscriptions.last_of(subscriptions.of(order.member_id, order.product_id))
     if period is None or not period.auto_renew:
+        return
+    if period.id != order.renews_id and period.renew_due:
+        # A later period has taken the renewal over, and this order has not held it back.
         return
     if order.cancel_reason == "admin":
         # The charge may yet turn out to have been made, so another must not follow it.
         subscriptions.stop_renewing(period)
-    elif period.method_id != order.method_id:
+    elif period.method_id != order.method_id or order.cancel_reason == "withdrawn":
         period.renew_due = now()
     else:
-        _fail(period, "declined")
+        # A member who is just paying by hand has not been declined.
+        _fail(period, None if order.cancel_reason == "superseded" else "declined")
 
 
 @events.order_completed.connect

@@ -99,9 +99,8 @@ def continued(periods: Sequence[Subscription], level_id: int) -> Subscription | 
     return last_of(mine) if any(map(is_active, mine)) else None
 
 
-def presence(periods: Sequence[Subscription]) -> dict[int, timedelta]:
+def presence(periods: Sequence[Subscription], at: datetime) -> dict[int, timedelta]:
     """For each level, the time since the oldest active period began. Trials do not count."""
-    at = now()
     counted = (p for p in reversed(periods) if is_active(p, at) and not p.is_trial)
     return {period.level_id: at - period.starts for period in counted}
 

@@ -104,3 +104,18 @@ def test_guessing_is_limited_but_quotes_are_not_guesses(clock, shop):
 def test_a_link_fills_the_coupon_in(shop):
     offer(shop)
     assert "€80.00" in shop.guest().open("/?coupon=spring").click("Choose Gold")
+
+
+@pytest.mark.parametrize("hold", ["ran out", "was cancelled"])
+def test_late_money_under_a_raised_limit_leaves_the_books_right(clock, shop, hold):
+    shop.load(coupons=[{"code": "LAST", "percent": "10", "limit": 1}])
+    shop.guest().order("gold", email="eve@example.com", coupon="LAST", gateway="offline")
+    late = shop.orders("eve@example.com")[0]["id"]
+    if hold == "ran out":
+        clock("2027-01-01T14:00")
+    else:
+        shop.post(f"/orders/{late}/cancel")
+    shop.guest().buy("gold", email="bob@example.com", coupon="LAST")
+    shop.load(coupons=[{"code": "LAST", "limit": 2}])
+    shop.post(f"/orders/{late}/paid")
+    assert shop.problems() == []

@@ -1,8 +1,9 @@
 import pytest
 
+from storefront.adapters.gateways.base import Kind
 from storefront.adapters.gateways.pretend import PretendGateway
-from storefront.services import payments, products, renewals
-from tests.kit.shop import GOLD, PACK
+from storefront.services import members, payments, products, renewals, subscriptions
+from tests.kit.shop import GOLD, PACK, utc
 
 
 @pytest.fixture
@@ -193,3 +194,68 @@ def test_one_bad_row_does_not_stop_the_other_renewals(clock, shop, ada, monkeypa
     result = shop.command("jobs", "run")
     assert (result.exit_code, "renewals (1)" in result.output) == (1, True)
     assert (len(shop.periods(ada)), len(shop.periods(bob))) == (1, 2)
+
+
+def test_the_coming_charge_is_priced_as_on_its_day(clock, shop, ada):
+    rule = {"from": "gold", "to": "gold"}
+    early = rule | {"min_days": 0, "max_days": 25, "percent": "30"}
+    shop.load(upgrades=[early, rule | {"min_days": 25, "max_days": 30, "percent": "15"}])
+    shop.signed_in(ada).buy("gold", auto_renew=True)
+    shop.load(levels=[{"slug": "gold", "price": "200.00"}])
+    clock("2027-01-15T12:00")
+    with shop.inside():
+        renewals.move_to_new_price(products.by_slug("gold"))
+    clock("2027-01-24T12:00")
+    assert "for €170.00" in shop.mailed_text("reminder")
+    assert "for €170.00" in shop.signed_in(ada).open("/account/subscriptions")
+    run_at(clock, shop, "2027-01-30T12:00")
+    assert shop.orders(ada)[0]["gross"] == "170.00"
+
+
+@pytest.fixture
+def slow_charge(clock, shop, ada, monkeypatch):
+    """A renewal that the bank takes days over, while the seller gives a day to bridge the wait."""
+    shop.signed_in(ada).buy("gold", auto_renew=True)
+    with monkeypatch.context() as patch:
+        patch.setattr(PretendGateway, "charge", lambda g, sale: g.report(sale, Kind.PENDING))
+        run_at(clock, shop, "2027-01-30T12:00")
+    day = {"starts": "2027-01-31T12:00Z", "ends": "2027-02-01T12:00Z"}
+    shop.post(f"/members/{ada}/subscriptions", level="gold", **day)
+    run_at(clock, shop, "2027-02-01T11:00")
+    return shop.orders(ada)[0]
+
+
+def test_a_gift_of_time_starts_no_second_charge_beside_an_open_one(shop, ada, slow_charge):
+    assert shop.states(ada) == ["pending", "completed"]
+    shop.report(slow_charge)
+    shop.jobs()
+    assert shop.periods(ada)[2:] == [("2027-02-01T12:00", "2027-03-03T12:00")]
+    assert shop.member(ada)["subscriptions"][2]["auto_renew"]
+
+
+def test_a_charge_that_fails_behind_a_gift_is_tried_again(clock, shop, ada, slow_charge):
+    run_at(clock, shop, "2027-02-03T12:00")
+    shop.report(slow_charge, Kind.FAILED)
+    run_at(clock, shop, "2027-02-04T12:00")
+    assert shop.states(ada) == ["completed", "cancelled", "completed"]
+
+
+@pytest.mark.parametrize("how", ["renews by hand"])
+def test_a_renewal_that_waits_for_the_member_ends_quietly(clock, shop, ada, how):
+    shop.signed_in(ada).buy("gold", auto_renew=True, card="asks")
+    run_at(clock, shop, "2027-01-30T12:00")
+    if how == "cancels":
+        shop.signed_in(ada).open("/account/subscriptions").press("Cancel automatic renewal")
+    else:
+        shop.signed_in(ada).buy("gold")
+    assert (shop.states(ada)[-2], shop.mails("renewal_failed")) == ("cancelled", [])
+
+
+def test_a_period_extended_past_its_renewal_renews_again(clock, shop, ada):
+    shop.signed_in(ada).buy("gold", auto_renew=True)
+    run_at(clock, shop, "2027-01-30T12:00")
+    with shop.inside():
+        first = subscriptions.of(members.find(ada).id)[0]
+        subscriptions.redate(first, first.starts, utc("2027-04-01T12:00"))
+    run_at(clock, shop, "2027-03-31T12:00")
+    assert (shop.states(ada), shop.problems()) == (["completed"] * 3, [])
