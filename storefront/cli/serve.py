@@ -1,5 +1,6 @@
 """The production server, and the sample shop."""
 
+import gc
 import os
 import shutil
 import socket
@@ -49,6 +50,8 @@ def _run(environ: Mapping[str, str], host: str, port: int, workers: int) -> None
         "workers": workers,
         "worker_class": "gthread",
         "threads": THREADS,
+        # Kept connections stay with whichever worker took them, which leaves the others idle.
+        "keepalive": 0,
         "graceful_timeout": 20,
         "loglevel": "warning",
         "control_socket_disable": True,
@@ -66,6 +69,8 @@ def _run(environ: Mapping[str, str], host: str, port: int, workers: int) -> None
         def load(self) -> Any:
             return app
 
+    # What is loaded by now lives for good: the collector need not walk it in every worker.
+    gc.freeze()
     Server().run()
 
 

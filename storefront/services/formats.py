@@ -84,6 +84,13 @@ def _number(value: int | Decimal, locale: str) -> str:
     return numbers.format_decimal(value, locale=locale, decimal_quantization=False)
 
 
+def size(count: int) -> str:
+    """A file's size, such as 1.6 kB."""
+    power = min((len(str(count)) - 1) // 3, 4)
+    figure = round(Decimal(count).scaleb(-3 * power), 1)
+    return f"{number(figure)} {('B', 'kB', 'MB', 'GB', 'TB')[power]}"
+
+
 def credits(count: int) -> str:
     return _credits(count, language())
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from datetime import datetime
 from typing import Any, NamedTuple
 
+from flask_babel import gettext as _
 from sqlalchemy import (
     BigInteger,
     Integer,
@@ -115,5 +116,5 @@ def everything(member_id: int) -> Iterator[Entry]:
 def line(member_id: int, line_id: int) -> LedgerLine:
     found = session.get(LedgerLine, line_id)
     if found is None or found.member_id != member_id:
-        raise NotFound("There is no such transaction.")
+        raise NotFound(_("There is no such transaction."))
     return found

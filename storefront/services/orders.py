@@ -124,6 +124,8 @@ def total_text(order: Order) -> str:
 def instructions(order: Order) -> str:
     """How to pay an offline order, as Markdown."""
     text = Payments.current().offline_instructions if order.gateway == "offline" else ""
+    # The default has a translation. The seller's own words come back as they are.
+    text = str(_(text)) if text else ""
     return text.replace("{SUBSCRIPTION}", order.reference).replace("{AMOUNT}", total_text(order))
 
 

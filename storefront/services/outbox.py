@@ -8,7 +8,6 @@ from email.message import EmailMessage
 from email.utils import format_datetime, formataddr
 from pathlib import Path
 
-from flask_babel import force_locale
 from sqlalchemy import Select, select, update
 
 from storefront.adapters import mail as transport
@@ -17,7 +16,7 @@ from storefront.config import config
 from storefront.db import release, session, writing
 from storefront.errors import Unavailable
 from storefront.models.mail import Mail
-from storefront.services import mail_text, signing, sweeps
+from storefront.services import formats, mail_text, signing, sweeps
 from storefront.services.mail import MAILS
 from storefront.services.settings import General
 
@@ -120,7 +119,7 @@ def deliver(mail_id: int) -> None:
     if mail is None:
         return
     try:
-        with force_locale(mail.language):
+        with formats.speaking(mail.language):
             message = _message(mail, render(mail))
             _attach(message, mail)
         _hand_over(message, file_of(mail.id, mail.key))

@@ -8,7 +8,6 @@ from collections.abc import Mapping
 from dataclasses import asdict, replace
 from datetime import timedelta
 
-from flask_babel import force_locale
 from flask_babel import gettext as _
 from sqlalchemy import select, update
 
@@ -42,7 +41,15 @@ from storefront.models.orders import (
     PaymentMethod,
 )
 from storefront.models.subscriptions import Subscription
-from storefront.services import events, flags, gateways, orders, refund_reports, subscriptions
+from storefront.services import (
+    events,
+    flags,
+    formats,
+    gateways,
+    orders,
+    refund_reports,
+    subscriptions,
+)
 from storefront.services.gateway_log import APPLIED, IGNORED, REFUSED, note, printable
 from storefront.services.mail import MailKind
 
@@ -80,7 +87,7 @@ def hand_off(order: Order) -> Handoff:
             message = _(
                 "%(gateway)s is not answering, and nothing was charged. "
                 "Please try again, or choose another way to pay.",
-                gateway=gateway.title,
+                gateway=_(gateway.title),
             )
             raise Unavailable(message, "gateway") from error
         with writing(order.member_id):
@@ -228,7 +235,7 @@ def _ask_the_member(order: Order) -> None:
     """The renewal stays open at its price, and so holds back any other attempt."""
     order.state, order.unknown, order.gateway_ref = NEW, False, None
     order.check_at, order.lapses_at = None, now() + TIME_TO_AUTHENTICATE
-    with force_locale(order.member.language):
+    with formats.speaking(order.member.language):
         AUTHENTICATE.send(
             order.member,
             once=str(order.id),

@@ -86,7 +86,7 @@ def begin(member: Member, gateway_name: str) -> Handoff:
         with writing(member.id):
             note(gateway.name, None, "start", REFUSED, str(error))
             session.delete(setup)
-        message = _("%(gateway)s is not answering. Please try again.", gateway=gateway.title)
+        message = _("%(gateway)s is not answering. Please try again.", gateway=_(gateway.title))
         raise Unavailable(message) from error
     with writing(member.id):
         setup.gateway_ref = handoff.gateway_ref

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from datetime import UTC, datetime, timedelta
 
+from flask_babel import gettext as _
 from sqlalchemy import ColumnElement, and_, bindparam, or_, select
 
 from storefront.clock import now
@@ -56,7 +57,7 @@ def of(member_id: int, level_id: int | None = None) -> list[Subscription]:
 def owned(member: Member, subscription_id: int) -> Subscription:
     period = session.get(Subscription, subscription_id)
     if period is None or period.member_id != member.id or period.revoked_at:
-        raise NotFound("There is no such subscription.")
+        raise NotFound(_("There is no such subscription."))
     return period
 
 

@@ -51,7 +51,7 @@ def answer(status: int, message: str | None = None, code: str | None = None) -> 
 
 
 def _refused(error: Refused) -> Response:
-    return answer(error.status, error.message, error.code)
+    return answer(error.status, error.message and _(error.message), error.code)
 
 
 def _http(error: HTTPException) -> Response:

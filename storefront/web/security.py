@@ -5,6 +5,7 @@ from typing import Any, TypeVar
 from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
 
 from flask import Flask, Response, abort, current_app, request
+from flask_babel import gettext as _
 from werkzeug.middleware.proxy_fix import ProxyFix
 from werkzeug.routing import IntegerConverter
 
@@ -77,7 +78,7 @@ def _refuse_bad_requests() -> None:
         abort(414)
     texts = (text for pair in request.args.items(multi=True) for text in pair)
     if not is_clean(request.path) or not all(map(is_clean, texts)):
-        abort(400, "The address contains a control character.")
+        abort(400, _("The address contains a control character."))
 
 
 def init_app(app: Flask, config: Config) -> None:

@@ -139,6 +139,7 @@ def init_app(app: Flask, config: Config) -> None:
         credits=formats.credits,
         day=formats.day,
         duration=formats.duration,
+        filesize=formats.size,
         moment=formats.moment,
         money=formats.money,
         number=formats.number,

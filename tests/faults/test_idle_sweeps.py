@@ -33,4 +33,5 @@ def test_a_sweep_with_nothing_due_reads_no_whole_table(shop):
         line.replace("Seq Scan on", "SCAN").partition("SCAN ")[2].split(" ")[0] for line in plans
     }
     assert len(queries) > 10
-    assert scanned & set(Base.metadata.tables) - small - {"revision"} == set()
+    # `revision` has one row, and `sync_requests` holds only what is due.
+    assert scanned & set(Base.metadata.tables) - small - {"revision", "sync_requests"} == set()
