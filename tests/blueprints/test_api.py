@@ -75,3 +75,7 @@ def test_an_orders_state_moves_only_forward(shop):
     steps = ("refund", "paid", "paid", "cancel", "refund", "paid")
     statuses = [shop.call("POST", f"{path}/{step}").status_code for step in steps]
     assert (statuses, shop.states(ada)) == ([409, 200, 200, 409, 200, 200], ["refunded"])
+
+
+def test_a_blank_member_does_not_list_everyones_orders(shop):
+    assert shop.call("GET", "/orders", params={"member": ""}).status_code == 404

@@ -139,7 +139,7 @@ def make_quote(body: QuoteRequest) -> QuoteAnswer:
 def list_orders(query: OrderFilter) -> OrdersAnswer:
     """Orders, newest first."""
     found = select(Order).where(Order.id < query.before).options(selectinload(Order.payments))
-    if query.member:
+    if query.member is not None:
         found = found.filter_by(member_id=members.find(query.member).id)
     newest = session.scalars(found.order_by(Order.id.desc()).limit(query.limit))
     return OrdersAnswer(orders=[_order(order) for order in newest])
