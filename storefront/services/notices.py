@@ -50,7 +50,10 @@ def _send(kind: MailKind, period: Subscription, once: object, **values: Any) -> 
 
 
 def _is_followed(period: Subscription) -> bool:
-    return subscriptions.last_of(subscriptions.of(period.member_id, period.level_id)) is not period
+    """A period that begins only after a gap still leaves the member without the level."""
+    by = max(now(), period.ends or now())
+    periods = subscriptions.of(period.member_id, period.level_id)
+    return subscriptions.last_of(each for each in periods if each.starts <= by) is not period
 
 
 @sweeps.sweep("started periods", sweeps.GRANT, lambda: _due(Subscription.start_due))

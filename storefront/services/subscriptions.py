@@ -127,7 +127,7 @@ def set_dates(period: Subscription, starts: datetime, ends: datetime | None) -> 
         raise Refused("The end must be after the start.", "ends")
     at = now()
     period.starts, period.ends = starts, ends
-    period.start_due = starts if starts > at else None
+    period.start_due = starts if starts > at or period.start_due else None
     period.end_due = ends if ends and (ends > at or period.end_due) else None
     period.anchor_day = period.failed_at = None
 

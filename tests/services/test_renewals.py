@@ -144,6 +144,21 @@ def test_a_gift_of_time_postpones_the_renewal(clock, shop, ada):
     assert len(shop.orders(ada)) == 2
 
 
+def test_a_level_expires_although_a_gift_begins_months_later(clock, shop, ada):
+    shop.signed_in(ada).buy("gold")
+    shop.post(f"/members/{ada}/subscriptions", level="gold", starts="2027-06-01")
+    clock("2027-01-31T12:00")
+    assert len(shop.mails("expired")) == 1
+
+
+def test_a_period_that_moves_up_behind_a_refund_is_announced(shop, ada):
+    browser = shop.signed_in(ada)
+    browser.buy("gold")
+    browser.buy("gold")
+    shop.post(f"/orders/{shop.orders(ada)[1]['id']}/refund")
+    assert len(shop.mails("subscription_started")) == 1
+
+
 def test_a_new_price_applies_14_days_after_the_mail(clock, shop, ada):
     shop.signed_in(ada).buy("gold", auto_renew=True)
     shop.load(levels=[{"slug": "gold", "price": "120.00"}])
