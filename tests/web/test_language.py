@@ -1,0 +1,128 @@
+"""Who is spoken to in which language."""
+
+import pytest
+
+from tests.kit.browser import PASSWORD
+from tests.kit.shop import GOLD
+
+
+@pytest.fixture(autouse=True)
+def _catalogue(clock, shop):
+    shop.load(levels=[GOLD | {"price": "1000.00"}], tax_rules=[{"rate": "19"}])
+
+
+def reader(shop, accepts="de-AT,de;q=0.9,en;q=0.5"):
+    browser = shop.guest()
+    browser.headers["Accept-Language"] = accepts
+    return browser
+
+
+def language_of(page):
+    return page.soup.html["lang"]
+
+
+def german_order(shop, **typed):
+    return reader(shop).order("gold", email="jo@example.com", name="Jo", **typed)
+
+
+def test_a_german_browser_sees_german_words_money_and_dates(shop):
+    checkout = reader(shop).review("gold", email="jo@example.com")
+    assert "Für 1.190,00 € kaufen" in checkout and "Zugang für 30 Tage" in checkout
+    assert "Überweisung" in checkout and "Testkarte" in checkout
+    done = checkout.press("pay", password=PASSWORD).press("approve")
+    assert "Ihre Bestellung ist abgeschlossen" in done
+    assert "Gültig bis 31.01.2027" in done.click("Zu meinen Mitgliedschaften")
+
+
+@pytest.mark.parametrize(
+    ("accepts", "expected"),
+    [("de-CH", "de"), ("fr,de;q=0.8,en;q=0.7", "de"), ("de;q=0.5,en", "en"), ("fr", "en")],
+)
+def test_the_browsers_best_offered_language_is_used(shop, accepts, expected):
+    assert language_of(reader(shop, accepts).open("/login")) == expected
+
+
+def test_the_switch_is_remembered_and_outweighs_the_browser(shop):
+    browser = reader(shop, "en")
+    assert "Passwort vergessen?" in browser.open("/login").click("Deutsch")
+    assert language_of(browser.open("/checkout/gold")) == "de"
+    assert language_of(browser.open("/login?lang=xx")) == "de"
+    assert language_of(reader(shop, "en").open("/login")) == "en"
+    browser.open("/login").press("Anmelden", email=shop.join(), password=PASSWORD)
+    assert "Abmelden" in browser.open("/account")
+    assert "Abmelden" not in browser.open("/account").click("English")
+
+
+@pytest.mark.parametrize(("only", "other"), [("en", "de"), ("de", "en")])
+def test_a_language_that_is_not_offered_cannot_be_had(shop, only, other):
+    shop.settings(languages=[only])
+    page = reader(shop, other).open(f"/login?lang={other}")
+    assert language_of(page) == only
+    assert not page.soup.select("a[hreflang]")
+
+
+def test_the_admin_and_the_api_stay_english(shop):
+    boss = shop.admin()
+    assert language_of(boss.open("/account?lang=de")) == "de"
+    assert "€1,000.00" in boss.open("/admin/levels")
+    answer = shop.call("GET", "/members/nobody@example.com", headers={"Accept-Language": "de"})
+    assert answer.json()["error"]["message"].startswith("There is no member")
+
+
+def test_mail_and_invoice_stay_german_when_an_english_request_causes_them(shop, real_pdfs):
+    german_order(shop, gateway="offline")
+    shop.post(f"/orders/{shop.orders('jo@example.com')[0]['id']}/paid")
+    (receipt,) = shop.mails("order_completed")
+    assert receipt["Subject"] == "Ihr Beleg für Gold"
+    assert "Gesamtbetrag: 1.190,00\xa0€" in shop.mailed_text("order_completed")
+    attached = real_pdfs(next(receipt.iter_attachments()).get_content())
+    page = shop.signed_in("jo@example.com").open("/account/invoices/INV-000001?lang=en")
+    assert language_of(page) == "en"
+    for text in (attached, page.text):
+        for words in ("Rechnung", "01.01.2027", "Deutschland", "MwSt. (19 %) 190,00 €"):
+            assert words in text
+
+
+def test_mail_and_invoice_stay_english_when_a_german_request_causes_them(shop):
+    browser = shop.signed_in(shop.join())
+    browser.open("/account?lang=de")
+    done = browser.buy("gold")
+    assert "1.190,00 €" in done
+    assert "Total: €1,190.00" in shop.mailed_text("order_completed")
+    assert "Tax (19%) €190.00" in done.click("TEST-INV-000001")
+
+
+def test_a_renewals_mail_is_in_the_members_language(shop, clock):
+    german_order(shop, auto_renew=True).press("approve", card="asks")
+    clock("2027-01-31T11:00")
+    assert "die Zahlung von 1.190,00\xa0€" in shop.mailed_text("renewal_authenticate")
+
+
+def test_the_default_instructions_are_translated_and_the_sellers_own_are_not(shop):
+    page = german_order(shop, gateway="offline")
+    assert "Bitte überweisen Sie 1.190,00 €" in page
+    assert "Bitte überweisen Sie" in shop.mailed_text("order_pending")
+    shop.settings(offline_instructions="Send 100% of {AMOUNT} by post.")
+    assert "Send 100% of 1.190,00 € by post." in page.visitor.open(page.url)
+    shop.settings(offline_instructions="")
+    assert "Plural-Forms" not in page.visitor.open(page.url)
+
+
+def test_refusals_are_german_too(shop):
+    browser = reader(shop)
+    assert "Diese Seite gibt es nicht" in browser.open("/nowhere")
+    assert "Steuerzeichen" in browser.open("/login?next=%00")
+    page = browser.open("/register").press("Konto erstellen", email="x" * 255, password="")
+    assert page.error("password") == "Bitte füllen Sie dieses Feld aus."
+    # This one comes from the catalogue that WTForms ships.
+    assert "254 Zeichen" in page.error("email")
+
+
+@pytest.mark.parametrize(("language", "size"), [("en", "1.6 kB"), ("de", "1,6 kB")])
+def test_file_sizes_are_in_the_readers_format(shop, language, size):
+    shop.settings(confirm_downloads=True)
+    ada = shop.join(credits=5)
+    link = shop.link(ada, content=b"x" * 1620, credits=1)
+    browser = shop.signed_in(ada)
+    browser.open(f"/account?lang={language}")
+    assert size in browser.open(link)

@@ -1,0 +1,75 @@
+"""The catalogue and the mail templates are complete, and agree with the English."""
+
+import re
+
+import pytest
+
+from storefront.rules import mail_sandbox
+from storefront.services import mail_templates, mail_text
+from storefront.services.gateways import GATEWAYS
+from storefront.services.mail import MAILS
+from storefront.services.settings import LANGUAGES, Payments
+from storefront.translations import update
+
+PACKAGE = update.FOLDER.parent
+translated = pytest.mark.parametrize("language", sorted(LANGUAGES.keys() - {"en"}))
+
+
+def source(language):
+    return update.FOLDER / language / "LC_MESSAGES" / "messages.po"
+
+
+def forms(text):
+    return [text] if isinstance(text, str) else list(text)
+
+
+def placeholders(text):
+    """A stray percent sign counts too, since it would break the formatting."""
+    return sorted(re.findall(r"%\(\w+\)\w|%%?|\{[A-Z]+\}", text))
+
+
+@translated
+def test_the_catalogue_holds_exactly_the_marked_texts(language):
+    marked = {message.id for message in update.extract() if message.id}
+    listed = {message.id for message in update.read(source(language)) if message.id}
+    assert {"Checkout", "Coupon code", "Too many tries"} < marked
+    assert marked == listed, "run `make translations`"
+
+
+@translated
+def test_every_text_is_translated_with_the_same_placeholders(language):
+    for message in update.read(source(language)):
+        if message.id:
+            assert not message.fuzzy, message.id
+            for english, other in zip(forms(message.id), forms(message.string), strict=True):
+                assert other and placeholders(other) == placeholders(english), english
+
+
+@translated
+def test_the_compiled_catalogue_is_up_to_date(language):
+    path = source(language)
+    assert path.with_suffix(".mo").read_bytes() == update.compiled(update.read(path))
+
+
+@translated
+def test_the_shipped_defaults_are_in_the_catalogue(shop, language):
+    catalogue = update.read(source(language))
+    defaults = [gateway.default_title for gateway in GATEWAYS.values()]
+    defaults.append(Payments.model_fields["offline_instructions"].default)
+    assert [text for text in defaults if text not in catalogue] == []
+
+
+@translated
+def test_every_mail_is_translated_with_the_same_values(shop, language):
+    folder = PACKAGE / "templates" / "mail"
+    keys = {path.stem for path in (folder / "en").iterdir()}
+    assert keys == {path.stem for path in (folder / language).iterdir()}
+    with shop.inside():
+        for key in keys:
+            english, other = (mail_text.default_wording(key, each) for each in ("en", language))
+            for part in ("subject", "body"):
+                ours, theirs = getattr(english, part), getattr(other, part)
+                assert ours != theirs, key
+                assert mail_sandbox.names_in(ours) == mail_sandbox.names_in(theirs), key
+            sample = mail_templates.preview(MAILS[key], language, other)
+            assert "Ada Lovelace" in sample.text and "{" not in sample.subject + sample.text, key
