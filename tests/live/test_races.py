@@ -28,11 +28,11 @@ main()
 """
 
 
-def files_got_for_one_credit(shop):
+def answers_to_one_credit(shop):
     ada = shop.join(credits=1)
     browser = shop.signed_in(ada)
     links = [shop.link(ada, f"{number}.zip") for number in range(8)]
-    return sum(answer.is_success for answer in together(partial(browser.get, url) for url in links))
+    return Counter(a.status_code for a in together(partial(browser.get, url) for url in links))
 
 
 def parallel_requests_share_one_charge(shop):
@@ -83,7 +83,7 @@ def test_each_race_has_one_winner(shop):
         levels=[GOLD | {"credit_price": 10}], coupons=[{"code": "LAST", "percent": "5", "limit": 1}]
     )
     with serving(shop):
-        assert files_got_for_one_credit(shop) == 1
+        assert answers_to_one_credit(shop) == {200: 1, 302: 7}
         parallel_requests_share_one_charge(shop)
         the_last_coupon_use(shop)
         a_double_submit(shop)
@@ -95,8 +95,10 @@ def test_each_race_has_one_winner(shop):
 def test_without_the_lock_the_race_is_seen(shop):
     shop.check_books = False
     with serving(shop, program=(sys.executable, "-c", UNLOCKED)):
-        assert files_got_for_one_credit(shop) > 1
-    assert shop.problems()
+        answers = answers_to_one_credit(shop)
+    # Several now decide that the credit is theirs, and only a CHECK constraint stops them.
+    assert answers[500] > 0
+    assert "ck_grants_remaining" in (shop.folder / "server.log").read_text()
 
 
 def test_two_job_runs_beside_a_scheduler_renew_once(shop):
