@@ -11,7 +11,9 @@ from storefront.services import schema
 
 
 def test_the_migrations_are_one_chain():
-    assert len(ScriptDirectory.from_config(schema.alembic_config()).get_heads()) == 1
+    scripts = ScriptDirectory.from_config(schema.alembic_config())
+    assert len(scripts.get_heads()) == 1
+    assert [script.revision for script in scripts.walk_revisions()] == schema.revisions()
 
 
 def test_the_migrations_make_the_models(shop):

@@ -1,9 +1,10 @@
 """The `storefront` command. Each module here lists what it adds in `COMMANDS`."""
 
+import sys
+
 import click
 from flask import Flask
 from flask.cli import FlaskGroup
-from flask_migrate import Migrate
 
 from storefront import create_app
 from storefront.config import BadConfig
@@ -16,12 +17,17 @@ def _commands() -> list[click.Command]:
 
 
 def init_app(app: Flask) -> None:
-    Migrate(app, db, directory=str(schema.migrations_folder()))
+    # The `flask` command has loaded it by now, for `flask db`. A server is spared its 8 MB.
+    if flask_migrate := sys.modules.get("flask_migrate"):
+        flask_migrate.Migrate(app, db, directory=str(schema.migrations_folder()))
     for command in _commands():
         app.cli.add_command(command)
 
 
 class _Program(FlaskGroup):
+    def get_command(self, ctx: click.Context, name: str) -> click.Command | None:
+        return self.commands.get(name) or super().get_command(ctx, name)
+
     def list_commands(self, ctx: click.Context) -> list[str]:
         # FlaskGroup would make an app, and with it an instance folder, just to print the help.
         return sorted(self.commands)

@@ -5,10 +5,10 @@ import os
 import shutil
 import socket
 import sys
-from collections.abc import Mapping
 from typing import Any
 
 import click
+from flask import Flask
 
 from storefront import create_app, demo
 from storefront.cli.support import plain_errors, upgrade
@@ -33,8 +33,7 @@ def _check_port(host: str, port: int) -> None:
         ) from None
 
 
-def _run(environ: Mapping[str, str], host: str, port: int, workers: int) -> None:
-    app = create_app(environ)
+def _run(app: Flask, host: str, port: int, workers: int) -> None:
     runner = Runner(app)
     if sys.platform == "win32":
         import waitress
@@ -50,8 +49,9 @@ def _run(environ: Mapping[str, str], host: str, port: int, workers: int) -> None
         "workers": workers,
         "worker_class": "gthread",
         "threads": THREADS,
-        # Kept connections stay with whichever worker took them, which leaves the others idle.
-        "keepalive": 0,
+        # On a shared socket one worker takes a whole burst of connections and keeps them, while the
+        # others idle. Linux spreads them if each worker listens for itself.
+        "reuse_port": sys.platform == "linux",
         "graceful_timeout": 20,
         "loglevel": "warning",
         "control_socket_disable": True,
@@ -85,11 +85,11 @@ def serve(host: str, port: int, workers: int) -> None:
     environ = dict(os.environ)
     if not environ.get("STOREFRONT_BASE_URL"):
         environ["STOREFRONT_BASE_URL"] = f"http://{own_host}:{port}"
-    with plain_errors(), create_app(environ).app_context():
+    with plain_errors(), (app := create_app(environ)).app_context():
         upgrade()
         click.echo(f"Serving {config().instance} at {config().base_url}")
         db.engine.dispose()
-    _run(environ, host, port, workers)
+    _run(app, host, port, workers)
 
 
 @click.command("demo")
@@ -110,7 +110,7 @@ def serve_demo(port: int) -> None:
             shutil.rmtree(folder / "mail", ignore_errors=True)
             for leftover in folder.glob("shop.db*"):
                 leftover.unlink()
-        with create_app(environ).app_context():
+        with (app := create_app(environ)).app_context():
             schema.upgrade(backup=False)
             if is_new:
                 click.echo("Making the sample shop and its history...")
@@ -120,7 +120,7 @@ def serve_demo(port: int) -> None:
     for label, value in demo.SIGN_INS:
         click.echo(f"  {label + ':':<18}{value}")
     click.echo(f"\n  Its data and mail are in {folder}. Stop it with Ctrl+C.\n")
-    _run(environ, "127.0.0.1", port, workers=2)
+    _run(app, "127.0.0.1", port, workers=2)
 
 
 COMMANDS = [serve, serve_demo]

@@ -2,11 +2,9 @@
 
 from functools import cache
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from alembic import command
-from alembic.config import Config
-from alembic.runtime.migration import MigrationContext
-from alembic.script import ScriptDirectory
+from sqlalchemy import inspect, text
 from sqlalchemy.exc import DBAPIError
 
 from storefront.config import config
@@ -15,6 +13,10 @@ from storefront.errors import Conflict
 from storefront.models.downloads import DEFAULT_LOCATION
 from storefront.services import backups
 from storefront.services.cache import remember
+
+# Alembic is imported only to migrate: it would add 8 MB to every worker.
+if TYPE_CHECKING:
+    from alembic.config import Config
 
 _NEWER = ("This database was written by a newer Storefront.", "Install that version.")
 _OLDER = ("This shop is not set up or not up to date.", "Run `storefront init`.")
@@ -27,7 +29,9 @@ def migrations_folder() -> Path:
     return installed if installed.is_dir() else package.parent / "migrations"
 
 
-def alembic_config() -> Config:
+def alembic_config() -> "Config":
+    from alembic.config import Config
+
     settings = Config()
     settings.set_main_option("script_location", str(migrations_folder()).replace("%", "%%"))
     return settings
@@ -35,14 +39,16 @@ def alembic_config() -> Config:
 
 @cache
 def revisions() -> list[str]:
-    """Every revision that this version knows, newest first."""
-    scripts = ScriptDirectory.from_config(alembic_config())
-    return [script.revision for script in scripts.walk_revisions()]
+    """Every revision that this version knows, newest first. Files are named `NNNN_topic.py`."""
+    files = (migrations_folder() / "versions").glob("[0-9]*_*.py")
+    return sorted((file.name.partition("_")[0] for file in files), reverse=True)
 
 
 def current_revision() -> str | None:
     """None for an empty database."""
-    revision = MigrationContext.configure(session.connection()).get_current_revision()
+    revision: str | None = None
+    if inspect(session.connection()).has_table("alembic_version"):
+        revision = session.scalar(text("SELECT version_num FROM alembic_version"))
     release()
     return revision
 
@@ -72,6 +78,8 @@ def upgrade(*, backup: bool = True) -> Path | None:
     if state:
         if current and backup and on_sqlite():
             saved = backups.before("upgrade", current)
+        from alembic import command
+
         command.upgrade(alembic_config(), "head")
     (config().instance / DEFAULT_LOCATION).mkdir(exist_ok=True)
     return saved
