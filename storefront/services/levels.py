@@ -66,7 +66,7 @@ class LevelKind(ProductKind):
             order.terms["list_credits"],
         )
         _place(period, before.ends if before and before.ends else now(), before)
-        _set_renewal(period, order, before)
+        _set_renewal(period, order, before, held)
         for other in held:
             if other.level_id in (order.product_id, order.replaces_level_id):
                 subscriptions.stop_renewing(other)
@@ -81,9 +81,12 @@ class LevelKind(ProductKind):
         subscriptions.revoke(period)
         rest = subscriptions.of(order.member_id, order.product_id)
         disputed = any(payment.kind == CHARGEBACK for payment in order.payments)
+        # Time given as a gift carries on the renewal of the last period that was bought.
+        bought_last = not any(other.order_id and other.id > period.id for other in rest)
         for other in rest:
+            carries_it = bought_last and other.order_id is None and other.id > period.id
             renews_it = other.order is not None and other.order.renews_id == period.id
-            if disputed or (renews_it and other.starts > now()):
+            if disputed or carries_it or (renews_it and other.starts > now()):
                 subscriptions.stop_renewing(other)
         _close_gap(period, rest)
         subscriptions.settle(order.member_id, order.product_id)
@@ -105,13 +108,15 @@ def _place(period: Subscription, starts: datetime, before: Subscription | None) 
     period.anchor_day = anchor if length.by_calendar else None
 
 
-def _set_renewal(period: Subscription, order: Order, before: Subscription | None) -> None:
+def _set_renewal(
+    period: Subscription, order: Order, before: Subscription | None, held: Sequence[Subscription]
+) -> None:
     """Renewal starts as the way the order was paid, or else goes on as it was."""
     period.auto_renew, period.method_id = False, order.method_id
     if order.renews_id:
         # The member may have cancelled, or changed the source, while the charge was under way.
         renewed = session.get_one(Subscription, order.renews_id)
-        source = before or renewed
+        source = subscriptions.last_of(p for p in held if p.level_id == period.level_id) or renewed
         period.auto_renew, period.method_id = source.auto_renew, source.method_id
         if renewed.next_price_at and renewed.next_price_at > order.created_at:
             for name in ("next_price", "next_currency", "next_credits", "next_price_at"):

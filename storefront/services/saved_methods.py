@@ -136,10 +136,11 @@ def to_confirm(member: Member) -> list[Order]:
 
 @events.subscriptions_changed.connect
 def _stop_waiting_for_the_old_card(member: Member) -> None:
-    """A renewal that waits for the bank's question would hold back the newly chosen way to pay."""
+    """A renewal that waits for the bank's question ends on cancelling or on changing the card."""
     for order in to_confirm(member):
         period = session.get_one(Subscription, order.renews_id)
-        if order.handoff is None and order.method_id not in (None, period.method_id):
+        changed = order.method_id not in (None, period.method_id)
+        if order.handoff is None and (changed or not period.auto_renew):
             orders.cancel(order, "superseded")
 
 

@@ -255,7 +255,21 @@ def test_a_charge_that_fails_behind_a_gift_is_tried_again(clock, shop, ada, slow
     assert shop.states(ada) == ["completed", "cancelled", "completed"]
 
 
-@pytest.mark.parametrize("how", ["renews by hand"])
+def test_a_charge_that_outlasts_a_gift_keeps_the_renewal_on(clock, shop, ada, slow_charge):
+    run_at(clock, shop, "2027-02-03T12:00")
+    shop.report(slow_charge)
+    assert [each["auto_renew"] for each in shop.member(ada)["subscriptions"]] == [0, 0, 1]
+
+
+def test_a_refund_stops_the_renewal_that_a_gift_postponed(clock, shop, ada):
+    shop.signed_in(ada).buy("gold", auto_renew=True)
+    shop.post(f"/members/{ada}/subscriptions", level="gold", starts="2027-01-31T12:00Z")
+    shop.post(f"/orders/{shop.orders(ada)[0]['id']}/refund")
+    run_at(clock, shop, "2027-03-02T00:00")
+    assert shop.states(ada) == ["refunded"]
+
+
+@pytest.mark.parametrize("how", ["cancels", "renews by hand"])
 def test_a_renewal_that_waits_for_the_member_ends_quietly(clock, shop, ada, how):
     shop.signed_in(ada).buy("gold", auto_renew=True, card="asks")
     run_at(clock, shop, "2027-01-30T12:00")
