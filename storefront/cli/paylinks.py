@@ -6,7 +6,7 @@ import click
 
 from storefront.cli.support import in_shop
 from storefront.db import session, writing
-from storefront.services import audit, paylink_markup
+from storefront.services import audit, paylink_markup, paylink_scan
 
 
 @click.group()
@@ -21,7 +21,7 @@ def paylinks() -> None:
 @in_shop
 def scan(folder: Path, base_url: str, dry_run: bool) -> None:
     """Make or update an offer for each paid link in a folder's HTML files, all or nothing."""
-    found, source = paylink_markup.read_folder(folder, base_url)
+    found, source = paylink_scan.read_folder(folder, base_url)
     with writing():
         outcomes = paylink_markup.store(found, source)
         counts = ", ".join(f"{count} {outcome}" for outcome, count in outcomes.items())

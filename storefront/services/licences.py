@@ -1,4 +1,4 @@
-"""Giving, changing and revoking licences, and selling them through the checkout."""
+"""Giving, changing and revoking licences."""
 
 import re
 import secrets
@@ -6,10 +6,9 @@ import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import datetime
-from typing import Any
 
 from flask_babel import gettext as _
-from sqlalchemy import Select, select
+from sqlalchemy import select
 
 from storefront.clock import now
 from storefront.db import insert_once, lock_row, session, writing
@@ -20,8 +19,7 @@ from storefront.models.orders import REFUNDED, Order
 from storefront.rules.licences import LOCALHOST, fold_domain, six_months_after
 from storefront.rules.periods import Duration
 from storefront.rules.text import is_clean
-from storefront.services import books, events, formats, licence_keys
-from storefront.services.products import ProductKind
+from storefront.services import events, licence_keys
 from storefront.services.settings import General
 
 UUID = re.compile(r"[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}", re.IGNORECASE | re.ASCII)
@@ -224,47 +222,3 @@ def restore(licence: Licence) -> None:
         if licence.revoked_at:
             licence.revoked_at = None
             announce(licence)
-
-
-class SoftwareKind(ProductKind):
-    name = "software"
-
-    def summary(self, product: Software) -> str:
-        if product.support is None:
-            return str(_("A licence for one site"))
-        if product.support.forever:
-            return str(_("A licence for one site, with updates and support for good"))
-        time = formats.duration(product.support)
-        return str(_("A licence for one site, with updates and support for %(time)s", time=time))
-
-    def terms(self, product: Software) -> dict[str, Any]:
-        return {"support": product.support and str(product.support)}
-
-    def grant(self, order: Order) -> None:
-        support, at = order.terms["support"], now()
-        give(
-            order.member,
-            session.get_one(Software, order.product_id),
-            purchased_at=at,
-            support_ends=Duration.parse(support) if support else at,
-            source="order",
-            order_id=order.id,
-        )
-
-    def revoke(self, order: Order) -> None:
-        for licence in session.scalars(select(Licence).filter_by(order_id=order.id)).all():
-            revoke(licence)
-
-    def granted_orders(self) -> Select[Any]:
-        return select(Licence.order_id)
-
-    def next_step(self, order: Order) -> tuple[str, str]:
-        return _("Get my licence"), "/account/licences"
-
-
-@books.check
-def _refunded_licences() -> Iterator[str]:
-    live = select(Licence.id).where(Licence.order_id == Order.id, Licence.revoked_at.is_(None))
-    yield from books.orders_where(
-        "is refunded but its licence remains", Order.state == REFUNDED, live.exists()
-    )
