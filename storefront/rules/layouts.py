@@ -19,6 +19,7 @@ LICENCE_COLUMNS = (
     *("software", "purchase_code", "support_ends", "domain", "purchased", "redeemed", "token"),
     *("staging_domain", "staging_redeemed", "staging_token"),
 )
+_NAME_PARTS = ("first_name", "last_name")
 DATE_COLUMNS = (
     *("starts", "ends", "credits_expire", "joined", "paid_at"),
     *("support_ends", "purchased", "redeemed", "staging_redeemed"),
@@ -91,7 +92,7 @@ def _edd(cells: Cells) -> None:
 
 
 def _gumroad(cells: Cells) -> None:
-    if "@" not in cells.get("email", "") and cells.get("first_cell", "").casefold() == "totals":
+    if "@" not in cells.get("email", "") and "totals" in map(str.casefold, cells.values()):
         cells.clear()
     elif flag(cells.get("refunded", "")):
         cells["unpaid"] = "yes"
@@ -109,7 +110,7 @@ OURS = Layout(
     "Storefront",
     ["email|emailaddress"],
     _columns(
-        " ".join((*MEMBER_COLUMNS, *LICENCE_COLUMNS, "first_name", "last_name")),
+        " ".join((*MEMBER_COLUMNS, *LICENCE_COLUMNS, *_NAME_PARTS)),
         email_address="email",
         full_name="name",
         zip="postcode",
@@ -202,12 +203,15 @@ LAYOUTS = (
     ),
     OURS,
 )
+_THEIR_LEVELS = {"membership", "subscriptionlevel", "tiers"}
 
 
 def recognise(header: Sequence[str]) -> Layout | None:
     headings = set(map(_fold, header))
     # A seller's own sheet may well have a column such as “date created” beside ours.
-    is_ours = "email" in headings and headings & {"level", "credits", "software"}
+    # But a column of credits must not hide the subscriptions in another system's export.
+    only_credits = "credits" in headings and not headings & _THEIR_LEVELS
+    is_ours = "email" in headings and (only_credits or headings & {"level", "software"})
     for layout in (LAYOUTS[0], OURS) if is_ours else LAYOUTS:
         if all(headings & set(mark.split("|")) for mark in layout.marks):
             return layout
@@ -225,9 +229,10 @@ class Reading:
         for place, heading in enumerate(header):
             name = self.layout.columns.get(_fold(heading))
             if name in self._places:
-                name = self.layout.columns.get(_fold(heading) + "2") if name == "status" else name
                 if self.layout is OURS:
-                    raise ValueError(f"Two columns are headed “{heading.strip()}”. Remove one.")
+                    both = f"“{header[self._places[name]].strip()}” and “{heading.strip()}”"
+                    raise ValueError(f"Two columns mean the same: {both}. Remove one.")
+                name = self.layout.columns.get(_fold(heading) + "2") if name == "status" else name
             if name:
                 self._places.setdefault(name, place)
             elif heading.strip():
@@ -255,6 +260,3 @@ class Reading:
             cells["name"] = " ".join(parts)
         kept = {name: text for name, text in cells.items() if text and name != "first_cell"}
         return kept or ({"email": ""} if cells else {})
-
-
-_NAME_PARTS = ("first_name", "last_name")

@@ -93,3 +93,14 @@ def test_gumroad(shop):
     bring(shop, sheet, "--level", "Poster=")
     assert shop.periods(ADA) == [("2026-12-15T00:00", "2027-01-15T00:00")]
     assert [each["purchase_code"] for each in shop.member(ADA)["licences"]] == ["AAAA-BBBB"]
+
+
+def test_gumroads_totals_may_stand_in_any_column(shop):
+    bring(shop, f"Item Name,Purchase Email\nGold,{ADA}\n,TOTALS\n")
+    assert len(exported(shop)) == 1
+
+
+def test_a_column_of_credits_does_not_hide_another_systems_subscriptions(shop):
+    said = bring(shop, f"email,membership,expires,credits\n{ADA},Gold,2027-03-31,3\n")
+    assert "not used: credits" in said
+    assert [end for _, end in shop.periods(ADA)] == ["2027-04-01T00:00"]

@@ -118,6 +118,7 @@ def test_every_bad_row_is_named_and_nothing_is_imported(shop):
         (b'email,name\na@a.de,"Ada\nb@b.de,Bob\n', "Row 2 has a quote"),
         (b'email,name\na@a.de,"Ada\nb@b.de,Bob"\n', "runs into other rows"),
         (b"email,Email\n", "Two columns"),
+        (b"email,name,Full name\n", "“name” and “Full name”"),
         ("email,name\na@a.de,Zoë\n".encode() + b"b@b.de,Ren\xe9", "UTF-8 in parts"),
     ],
 )
