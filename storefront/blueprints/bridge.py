@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable, Iterable
 from datetime import UTC, datetime
 
-from flask import Blueprint, Response
+from flask import Blueprint, Response, request
 
 from storefront.errors import Refused
 from storefront.extensions import csrf
@@ -58,7 +58,9 @@ def _claim() -> Claim:
 
 
 def _validation() -> tuple[Valid, Answer]:
-    valid = licence_checks.validate(_claim(), redeem=php_forms.flag("redeem_it", True))
+    # PHP writes false as an empty string where a client builds the form by hand.
+    redeem = php_forms.flag("redeem_it", "redeem_it" not in request.form)
+    valid = licence_checks.validate(_claim(), redeem=redeem)
     answer: Answer = {"response": True, "token_subj": valid.kind, "support_expir": 0}
     if isinstance(valid.holder, Licence):
         ends = valid.holder.support_ends or _NEVER

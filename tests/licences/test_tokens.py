@@ -41,6 +41,7 @@ def test_an_order_keeps_the_support_that_it_promised(clock, shop):
 def test_a_token_binds_to_the_first_site_that_redeems_it(shop, ada):
     token = ada.token()
     assert verdict(shop, token, "a.example", redeem_it=0) == "production"
+    assert verdict(shop, token, "a.example", redeem_it="") == "production"
     assert verdict(shop, token, "localhost:8080") == "production"
     assert verdict(shop, token, "b.example", product_id=99) == "product_not_matching"
     assert verdict(shop, token, "https://WWW.Bücher.example:8443/shop/") == "production"
