@@ -20,12 +20,11 @@ bp = Blueprint("paid_pages", __name__)
 # For sanitised HTML only, where every attribute is in double quotes.
 _TAG = re.compile(r'<(\w+)((?: [\w-]+="[^"]*")*)>')
 _ATTRIBUTE = re.compile(r' ([\w-]+)="([^"]*)"')
-_MARK = re.compile(r"(?i)(price|unlock)\s*=")
 
 
 @slots.fills("page")
 def _script(page: Page) -> str | None:
-    if not _MARK.search(page.body):
+    if not link_markup.MARK.search(page.body):
         return None
     return Markup('<script src="{}" defer></script>').format(templating.asset("paylink.js"))
 
@@ -33,7 +32,7 @@ def _script(page: Page) -> str | None:
 @bp.app_template_filter()
 def paid_links(text: Markup, page: Page | None) -> Markup:
     """Point each paid link at its confirmation page, for a reader without JavaScript."""
-    if page is None or not _MARK.search(text):
+    if page is None or not link_markup.MARK.search(text):
         return text
     base = paylink_markup.page_url(page)
 

@@ -18,6 +18,8 @@ from storefront.rules.text import is_clean
 
 NOTHING = "none"
 """The `unlock` of a donation."""
+MARK = re.compile(r"(?i)(price|unlock)\s*=")
+"""Text without this has no paid link."""
 
 _CREDITS = re.compile(r"(?i)([0-9]{1,10}) ?credits?")
 _MONEY = re.compile(r"([^\d\s.,+-]*) ?([0-9][0-9.,' ]*?) ?([^\d\s.,+-]*)")

@@ -13,7 +13,16 @@ from storefront.models.members import Member
 from storefront.models.pages import Page, PagePass
 from storefront.models.products import Level, Product
 from storefront.rules import access
-from storefront.services import content, events, groups, ledger, level_names, products, settings
+from storefront.services import (
+    content,
+    events,
+    groups,
+    ledger,
+    level_names,
+    paylink_markup,
+    products,
+    settings,
+)
 from storefront.services.cache import cached, detached
 from storefront.services.content import Reader
 from storefront.services.settings import General
@@ -111,6 +120,9 @@ def broken_texts() -> list[tuple[str, int | None]]:
             (content.check_expression if is_expression else content.check)(text)
         except ValueError as error:
             found.append((f"{place} has a broken tag. {error}", page.id if page else None))
+    for page in detached(select(Page)):
+        for problem in paylink_markup.strays(page):
+            found.append((f"The page “{page.title}” has a broken paid link. {problem}", page.id))
     return found
 
 

@@ -1,7 +1,7 @@
 """Turning marked-up links into offers, and those of a page whenever it is saved."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -27,10 +27,31 @@ def page_url(page: Page) -> str:
     return config().url(f"/pages/{page.slug}")
 
 
+def _examine(page: Page) -> Findings:
+    links = link_markup.links_in_markdown(page.body, page.slug, page_url(page))
+    return link_markup.examine(links, General.current().currency)
+
+
+def strays(page: Page) -> Iterator[str]:
+    """Paid links that no longer close anything, as after a new base URL or a new slug."""
+    if not page.published or not link_markup.MARK.search(page.body):
+        return
+    pages = addresses.plain_url(config().url("/pages/"))
+    for key, link in _examine(page).offers.items():
+        one_page = key.startswith(pages) and not link.terms.appendable
+        if not session.scalar(select(Offer.id).filter_by(unlock=key)):
+            yield f"No offer charges for {key}. Save the page again, or remove the link's price."
+        elif one_page and not _has_page(key.removeprefix(pages).partition("?")[0]):
+            yield f"It charges for {key}, which does not exist. Correct the link."
+
+
+def _has_page(slug: str) -> bool:
+    return session.scalar(select(Page.id).filter_by(slug=slug)) is not None
+
+
 @events.page_saved.connect
 def _read_page(page: Page) -> None:
-    links = link_markup.links_in_markdown(page.body, page.slug, page_url(page))
-    found = link_markup.examine(links, General.current().currency)
+    found = _examine(page)
     # A draft is checked, but sells nothing yet.
     if not page.published:
         found.offers.clear()
@@ -93,7 +114,7 @@ def _store_one(proposal: Proposal, source: str) -> str:
 def _is_gone(source: str | None) -> bool:
     if not source or not source.startswith(_PAGE):
         return False
-    return session.scalar(select(Page.id).filter_by(slug=source.removeprefix(_PAGE))) is None
+    return not _has_page(source.removeprefix(_PAGE))
 
 
 def _terms_like(offer: Offer, stated: Terms) -> Terms:

@@ -109,3 +109,22 @@ def test_a_donation_on_a_page_leads_to_its_confirmation_and_back(shop):
     ada = shop.signed_in(address := shop.join(credits=5))
     back = ada.open("/pages/index").click("Read").press("pay")
     assert (back.path, "Thank you!" in back, shop.balance(address)) == ("/pages/index", True, 3)
+
+
+def test_the_seller_is_told_when_a_new_address_leaves_a_paid_page_open(shop, reconfigured):
+    pages = [page("index", link(2, "story")), page("story", "Once upon a time")]
+    shop.load(pages=pages)
+    assert "paid link" not in shop.admin().open("/admin/")
+    moved = reconfigured(BASE_URL="http://127.0.0.1:8123")
+    boss = moved.signed_in("boss@example.com")
+    assert f"No offer charges for {moved.base_url}/pages/story." in boss.open("/admin/")
+    boss.open("/admin/").click("broken paid link").press("Save")
+    assert "paid link" not in boss.open("/admin/")
+    assert moved.guest().open("/pages/story").path == "/unlock"
+
+
+def test_the_seller_is_told_when_a_paid_page_gets_a_new_slug(shop):
+    shop.load(pages=[page("index", link(2, "story")), page("story", "Once upon a time")])
+    boss = shop.admin()
+    boss.open("/admin/pages/2").press("Save", slug="tale")
+    assert "/pages/story, which does not exist" in boss.open("/admin/")
