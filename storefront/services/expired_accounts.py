@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from datetime import datetime, timedelta
 from typing import Any
 
-from sqlalchemy import Select, delete, insert, literal, select
+from sqlalchemy import Select, delete, insert, literal, or_, select
 
 from storefront.clock import now
 from storefront.db import session, writing
@@ -13,8 +13,18 @@ from storefront.models.integrations import ClosingCheck
 from storefront.models.licences import Licence
 from storefront.models.members import Member
 from storefront.models.orders import OPEN, Order
+from storefront.models.pages import PagePass
 from storefront.models.subscriptions import Subscription
-from storefront.services import affiliates, audit, events, ledger, privacy, subscriptions, sweeps
+from storefront.services import (
+    affiliates,
+    audit,
+    events,
+    ledger,
+    privacy,
+    subscriptions,
+    sweeps,
+    unlocks,
+)
 from storefront.services.integration_settings import Integrations
 
 _LOOK_AGAIN = timedelta(days=7)
@@ -36,12 +46,16 @@ def _over_since(member: Member) -> datetime | None:
 def _is_spared(member: Member) -> bool:
     licence = select(Licence.id).filter_by(member_id=member.id, revoked_at=None)
     paying = select(Order.id).filter_by(member_id=member.id).where(Order.state.in_(OPEN))
+    running = or_(PagePass.ends.is_(None), PagePass.ends > now())
+    paid_page = select(PagePass.page_id).filter_by(member_id=member.id).where(running)
     return bool(
         member.role_id
         or ledger.balance(member.id)
         or affiliates.of_member(member.id)
         or session.scalar(licence.limit(1))
         or session.scalar(paying.limit(1))
+        or session.scalar(paid_page.limit(1))
+        or any(map(unlocks.is_live, unlocks.of(member.id)))
         or any(period.renew_due for period in subscriptions.of(member.id))
     )
 

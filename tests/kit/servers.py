@@ -12,6 +12,7 @@ from pathlib import Path
 
 import httpx
 import pytest
+from werkzeug.serving import make_server
 
 from tests.kit.browser import TLS
 
@@ -44,6 +45,26 @@ def answers(url):
         return httpx.get(url, trust_env=False, verify=TLS).is_success
     except httpx.TransportError:
         return False
+
+
+@contextmanager
+def in_thread(server):
+    """A socket server that shares the test's clock, closed when the block is left."""
+    thread = threading.Thread(target=server.serve_forever, args=(0.01,))
+    thread.start()
+    try:
+        yield server
+    finally:
+        server.shutdown()
+        thread.join()
+        server.server_close()
+
+
+@contextmanager
+def on_loopback(app, port=0):
+    """The URL of a WSGI app that a thread serves."""
+    with in_thread(make_server("127.0.0.1", port, app, threaded=True)) as server:
+        yield f"http://127.0.0.1:{server.port}"
 
 
 def environment(ours):

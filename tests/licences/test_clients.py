@@ -10,8 +10,8 @@ from types import SimpleNamespace
 
 import pytest
 
-from tests.kit.licences import on_loopback, public_key, publish
-from tests.kit.servers import ROOT, environment, free_port, missing, running
+from tests.kit.licences import public_key, publish
+from tests.kit.servers import ROOT, environment, free_port, missing, on_loopback, running
 
 EXAMPLES = ROOT / "examples" / "licences"
 

@@ -10,8 +10,8 @@ from werkzeug import Request, Response
 from storefront.services import envato as envato_codes
 from storefront.services.limits import Limit
 from tests.kit.browser import PASSWORD
-from tests.kit.licences import GALLERY, Buyer, bridge, on_loopback, verdict
-from tests.kit.servers import free_port
+from tests.kit.licences import GALLERY, Buyer, bridge, verdict
+from tests.kit.servers import free_port, on_loopback
 
 CODE, SECOND = "86781236-23d0-4b3c-9f1a-6ae42b1c7d05", "11111111-2222-4333-8444-555555555555"
 TOKEN = "PersonalTokenOfTheSeller"

@@ -2,7 +2,8 @@ from werkzeug import Response
 
 from storefront.services import licence_checks
 from storefront.services.limits import Limit
-from tests.kit.licences import claim, on_loopback, publish, verdict
+from tests.kit.licences import claim, publish, verdict
+from tests.kit.servers import on_loopback
 
 
 def update(shop, token, domain="example.com"):

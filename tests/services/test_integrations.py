@@ -3,7 +3,6 @@ import hmac
 import json
 import re
 import sqlite3
-import threading
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from pathlib import Path
 
@@ -14,6 +13,7 @@ from storefront.adapters import databases, webhooks
 from storefront.rules import statements
 from storefront.services import members, privacy, targets
 from tests.kit.mariadb import mariadb_database
+from tests.kit.servers import in_thread
 from tests.kit.shop import GOLD, PACK
 
 SILVER = GOLD | {"slug": "silver", "title": "Silver", "length": "60 days"}
@@ -253,12 +253,10 @@ def receiver(shop, monkeypatch):
             self.send_header("Location", "/elsewhere")
             self.end_headers()
 
-    with HTTPServer(("127.0.0.1", 0), Handler) as server:
+    with in_thread(HTTPServer(("127.0.0.1", 0), Handler)) as server:
         server.got, server.status = [], 204
         server.url = f"http://localhost:{server.server_port}/hook"
-        threading.Thread(target=server.serve_forever, args=[0.01]).start()
         yield server
-        server.shutdown()
 
 
 def add_webhook(shop, receiver, *events):
@@ -345,3 +343,23 @@ def test_expired_accounts_are_closed_only_on_request_and_never_those_spared(shop
     assert closed("2027-03-02T11:59") == []
     assert closed("2027-03-02T12:00") == ["gone"]
     assert closed("2027-04-30T12:00") == ["gone", "back"]
+
+
+def test_an_expired_account_stays_while_something_that_it_paid_for_is_open(shop, other, clock):
+    terms = {"credits": 1, "duration": "90 days"}
+    shop.load(
+        settings={"close_expired_days": 1},
+        paylinks=[{"unlock": "club"} | terms],
+        pages=[{"slug": "essay", "title": "Essay", "body": "Text"} | terms],
+    )
+    ids = []
+    for name, path in (("ada", "/unlock?url=club"), ("bo", "/pages/essay")):
+        give(shop, address := shop.join(name, credits=1), "gold")
+        shop.signed_in(address).open(path).press("1 credit")
+        assert shop.balance(address) == 0
+        ids.append(shop.member(address)["id"])
+    for moment, closed in (("2027-03-01T12:00", False), ("2027-04-02T12:00", True)):
+        clock(moment)
+        shop.jobs()
+        with shop.inside():
+            assert [bool(members.find(each).closed_at) for each in ids] == [closed] * 2

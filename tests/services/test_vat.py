@@ -1,12 +1,12 @@
 """VIES cannot run here, so a stand-in on loopback answers as its REST service is described."""
 
 import json
-import threading
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
 
 from storefront.adapters import vies
+from tests.kit.servers import in_thread
 from tests.kit.shop import GOLD
 
 BUSINESS = {"country": "AT", "vat_number": "ATU13585627"}
@@ -32,13 +32,11 @@ def register(clock, shop, monkeypatch):
         levels=[GOLD],
         tax_rules=[{"rate": "20"}, {"country": "AT", "vies": True, "rate": "0"}],
     )
-    with HTTPServer(("127.0.0.1", 0), Handler) as server:
+    with in_thread(HTTPServer(("127.0.0.1", 0), Handler)) as server:
         server.asked, server.reply = [], VALID
         server.url = f"http://127.0.0.1:{server.server_port}/"
         monkeypatch.setitem(shop.config.environ, "STOREFRONT_VIES_URL", server.url)
-        threading.Thread(target=server.serve_forever, args=[0.01]).start()
         yield server
-        server.shutdown()
 
 
 def test_a_registered_business_gets_a_reverse_charge_invoice(shop, register):
