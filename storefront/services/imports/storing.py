@@ -71,7 +71,8 @@ def _periods(change: Change, currency: str) -> list[dict[str, Any]]:
         level = period.level
         row = SimpleNamespace(member_id=change.member_id, level_id=level.id, length=level.length)
         row.currency, row.list_price, row.list_credits = currency, level.price, level.credit_price
-        row.auto_renew, row.end_due, row.remind_due, row.renew_due = False, None, None, None
+        row.auto_renew = False
+        row.start_due = row.end_due = row.remind_due = row.renew_due = None
         # Reminders that were due before today were the old system's to send.
         row.reminded_at = now()
         subscriptions.set_dates(cast(Subscription, row), period.starts, period.ends)
