@@ -34,3 +34,17 @@ def test_links_between_pages_lead_somewhere():
     for page in (ROOT / "README.md", *(ROOT / "docs").glob("*.md")):
         for target in re.findall(r"\]\(([\w./-]+\.(?:md|png))", page.read_text()):
             assert (page.parent / target).exists(), f"{page.name} links to {target}"
+
+
+def test_links_to_a_heading_find_it():
+    for page in (ROOT / "README.md", *(ROOT / "docs").glob("*.md")):
+        for target, anchor in re.findall(r"\]\(([\w./-]+\.md)?#([\w-]+)\)", page.read_text()):
+            text = (page.parent / (target or page.name)).read_text().lower()
+            headings = re.findall(r"^#+ (.*)", re.sub(r"[^\w\s#-]", "", text), re.M)
+            assert anchor in [each.replace(" ", "-") for each in headings], (page.name, anchor)
+
+
+def test_the_reference_names_every_variable():
+    source = "".join(path.read_text() for path in (ROOT / "storefront").rglob("*.py"))
+    names = set(re.findall(r"STOREFRONT_([A-Z_]+)", source))
+    assert [name for name in names if f"`{name}`" not in REFERENCE] == []
