@@ -8,6 +8,7 @@ import sys
 import tempfile
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from urllib.parse import urlsplit
 
@@ -79,7 +80,7 @@ class Config:
     def secure(self) -> bool:
         return self.base_url.startswith("https://")
 
-    @property
+    @cached_property
     def loopback(self) -> bool:
         try:
             return ipaddress.ip_address(self.host).is_loopback

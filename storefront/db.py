@@ -1,5 +1,6 @@
 """Transactions. Every write happens inside `writing()`, and only the outermost one commits."""
 
+import importlib
 import logging
 import sqlite3
 import sys
@@ -11,7 +12,6 @@ from typing import Any
 
 from flask import Flask, current_app
 from sqlalchemy import event, make_url, text
-from sqlalchemy.dialects import postgresql, sqlite
 from sqlalchemy.orm import ORMExecuteState
 
 from storefront.errors import Unavailable
@@ -160,7 +160,8 @@ def consistent_read() -> Iterator[None]:
 
 def insert_once(model: Any, **values: object) -> bool:
     """Insert a row unless a UNIQUE constraint says that it exists. True if it is new."""
-    insert = sqlite.insert if on_sqlite() else postgresql.insert
+    # By name, so that a shop on SQLite never loads the other dialect.
+    insert = importlib.import_module(f"sqlalchemy.dialects.{db.engine.name}").insert
     key = next(iter(model.__table__.primary_key))
     statement = insert(model).values(**values).on_conflict_do_nothing().returning(key)
     return session.execute(statement).first() is not None

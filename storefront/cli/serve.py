@@ -1,6 +1,5 @@
 """The production server, and the sample shop."""
 
-import gc
 import os
 import shutil
 import socket
@@ -10,7 +9,7 @@ from typing import Any
 import click
 from flask import Flask
 
-from storefront import create_app, demo
+from storefront import create_app, demo, memory
 from storefront.cli.support import plain_errors, upgrade
 from storefront.config import config, instance_folder
 from storefront.extensions import db
@@ -69,8 +68,7 @@ def _run(app: Flask, host: str, port: int, workers: int) -> None:
         def load(self) -> Any:
             return app
 
-    # What is loaded by now lives for good: the collector need not walk it in every worker.
-    gc.freeze()
+    memory.prepare_to_serve()
     Server().run()
 
 

@@ -43,7 +43,7 @@ class NotEnoughCredits(Conflict):
 
 
 def balance(member_id: int) -> int:
-    return session.scalar(_BALANCE, {"member_id": member_id, "now": now()}) or 0
+    return session.connection().scalar(_BALANCE, {"member_id": member_id, "now": now()}) or 0
 
 
 def live_grants(member_id: int) -> list[Grant]:
