@@ -124,7 +124,8 @@ def test_the_seller_is_told_when_a_new_address_leaves_a_paid_page_open(shop, rec
 
 
 def test_the_seller_is_told_when_a_paid_page_gets_a_new_slug(shop):
-    shop.load(pages=[page("index", link(2, "story")), page("story", "Once upon a time")])
+    story = page("story", "Once upon a time") | {"title": "A story"}
+    shop.load(pages=[page("index", link(2, "story")), story])
     boss = shop.admin()
-    boss.open("/admin/pages/2").press("Save", slug="tale")
+    boss.open("/admin/pages").click("A story").press("Save", slug="tale")
     assert "/pages/story, which does not exist" in boss.open("/admin/")
