@@ -55,4 +55,5 @@ def test_folding_twice_changes_nothing(parts):
 
 def test_versions_are_ordered_by_number_with_previews_first():
     versions = ["1.9", "1.10-beta2", "1.10-beta10", "1.10-rc1", "1.10", "1.10.1", "2"]
-    assert sorted(versions[::-1], key=version_order) == versions
+    newest_first = versions[::-1]
+    assert sorted(newest_first, key=version_order) == versions
