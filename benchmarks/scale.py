@@ -16,7 +16,7 @@ from storefront.services import members, sweeps
 from tests.kit.servers import serving
 
 MEMBER_PAGES = ("", "/subscriptions", "/transactions", "/downloads")
-ADMIN_PAGES = ("", "members", "orders", "subscriptions", "credits", "invoices")
+ADMIN_PAGES = ("", "members", "orders", "subscriptions", "transactions", "invoices")
 OFFSET = 1000
 
 

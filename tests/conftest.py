@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 import subprocess
@@ -7,6 +8,7 @@ import pytest
 import time_machine
 from argon2 import PasswordHasher
 from hypothesis import HealthCheck, settings
+from sqlalchemy import event
 
 from storefront import create_app
 from storefront.adapters import pdf
@@ -65,8 +67,14 @@ def _installation(tmp_path_factory):
         app = create_app(environ)
         app.testing = True
         with app.app_context():
+            if not POSTGRESQL_URL:
+                # Waiting for the disk proves nothing here. The servers that tests start do wait.
+                event.listen(db.engine, "connect", lambda c, _: c.execute("PRAGMA synchronous=OFF"))
             schema.upgrade()
             rewinder = Rewinder(db.engine)
+        # Or each full collection would walk every module that the tests have imported.
+        gc.collect()
+        gc.freeze()
         yield app, environ, rewinder
         rewinder.engine.dispose()
 

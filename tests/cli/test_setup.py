@@ -1,6 +1,8 @@
 import subprocess
 import zipfile
 
+import pytest
+
 from storefront import create_app
 from tests.kit.browser import Visitor
 from tests.kit.servers import PROGRAM, environment, free_port, running
@@ -28,6 +30,7 @@ def test_a_wrong_variable_gives_a_message_not_a_traceback(tmp_path):
     assert result.stderr.startswith(b"Error: STOREFRONT_BASE_URL must be")
 
 
+@pytest.mark.thorough
 def test_the_sample_shop_has_a_history_and_files_that_open(tmp_path):
     port, log, folder = free_port(), tmp_path / "log", tmp_path / "demo"
     url, environ = f"http://127.0.0.1:{port}", {"STOREFRONT_INSTANCE": str(tmp_path)}

@@ -45,6 +45,7 @@ class Rewinder:
     def rewind(self):
         if self.engine.name == "sqlite":
             with closing(sqlite3.connect(self.engine.url.database)) as target:
+                target.execute("PRAGMA synchronous=OFF")
                 self.copy.backup(target)
             return
         with self.engine.begin() as connection:

@@ -6,6 +6,7 @@ import ssl
 import subprocess
 
 import httpx
+import pytest
 
 from tests.kit.browser import Visitor
 from tests.kit.servers import ROOT, eventually, free_port, missing, serving
@@ -30,6 +31,7 @@ def configuration(folder, shop_port, http_port, https_port):
     return f"{alone} events {{}} http {{ {scratch}\n{text} }}"
 
 
+@pytest.mark.thorough
 def test_a_purchase_through_nginx_over_https_under_a_prefix(shop, tmp_path):
     nginx = shutil.which("nginx") or missing("nginx on PATH")
     certify = "req -x509 -newkey ed25519 -nodes -subj /CN=shop -addext subjectAltName=IP:127.0.0.1"

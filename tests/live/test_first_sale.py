@@ -1,3 +1,4 @@
+import pytest
 from playwright.sync_api import expect
 
 from tests.kit.browser import PASSWORD
@@ -6,6 +7,7 @@ from tests.kit.servers import serving
 SELLER, BUYER = "seller@example.com", "ada@example.com"
 
 
+@pytest.mark.thorough
 def test_an_empty_shop_makes_its_first_sale_through_the_admin_alone(shop, tab):
     def click(role, name):
         tab.get_by_role(role, name=name).first.click()

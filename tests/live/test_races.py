@@ -7,6 +7,8 @@ from collections import Counter
 from datetime import timedelta
 from functools import partial
 
+import pytest
+
 from storefront.clock import now, pretending
 from storefront.demo import story
 from storefront.services import members
@@ -92,6 +94,7 @@ def test_each_race_has_one_winner(shop):
         invoice_numbers_have_no_gaps(shop)
 
 
+@pytest.mark.thorough
 def test_without_the_lock_the_race_is_seen(shop):
     shop.check_books = False
     with serving(shop, program=(sys.executable, "-c", UNLOCKED)):
@@ -101,6 +104,7 @@ def test_without_the_lock_the_race_is_seen(shop):
     assert "ck_grants_remaining" in (shop.folder / "server.log").read_text()
 
 
+@pytest.mark.thorough
 def test_two_job_runs_beside_a_scheduler_renew_once(shop):
     shop.load(levels=[GOLD | {"credit_price": 10}])
     buyers = [shop.join(f"buyer{number}", credits=100) for number in range(16)]

@@ -26,6 +26,7 @@ def test_the_lease_has_one_holder_until_it_runs_out(clock, shop):
 
 
 @pytest.mark.parametrize("options", [[], ["--preload"]])
+@pytest.mark.thorough
 def test_under_plain_gunicorn_another_worker_takes_over(shop, options):
     port = free_port()
     command = [sys.executable, "-m", "gunicorn", "-w2", f"-b127.0.0.1:{port}", *options, "wsgi:app"]

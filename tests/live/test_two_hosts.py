@@ -1,6 +1,7 @@
 from collections import Counter
 from datetime import timedelta
 
+import pytest
 from sqlalchemy import select
 
 from storefront import clock, jobs
@@ -14,6 +15,7 @@ from tests.kit.shop import Shop
 MEMBERS = 8
 
 
+@pytest.mark.thorough
 def test_two_servers_on_one_postgresql_renew_each_subscription_once(postgresql_url, tmp_path):
     shared = {"STOREFRONT_DATABASE_URL": postgresql_url, "STOREFRONT_SECRET_KEY": "shared"}
     sites = [Site(shared | {"STOREFRONT_INSTANCE": str(tmp_path / name)}) for name in "ab"]
