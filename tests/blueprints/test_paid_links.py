@@ -247,3 +247,15 @@ def test_the_admin_adds_an_offer_and_sees_who_unlocked_it(shop, ada):
     assert f"{FOLDER}…" in boss.open(f"/admin/members/{shop.member(ada.address)['id']}")
     sites = boss.open("/admin/settings/paid-links")
     assert "is not a URL" in sites.press("Save", paylink_sites="example.com").error("paylink_sites")
+
+
+def test_the_coupon_form_lists_the_newest_offers_and_those_in_use(shop):
+    shop.load(paylinks=[{"unlock": f"essay-{n}", "price": "2.00"} for n in range(30)])
+    boss = shop.admin()
+    checkout = offer_page(shop.guest(), "essay-0").press("pay")
+    oldest = checkout.path.rpartition("/")[2]
+    shop.load(coupons=[{"code": "HALF", "percent": "50", "products": [oldest]}])
+    form = boss.open("/admin/coupons").click("HALF")
+    assert len(form.soup.select("input[name=products]")) == 21
+    form = form.press("Save", title="Half").click("HALF")
+    assert [box["value"] for box in form.soup.select("input[name=products][checked]")] == [oldest]

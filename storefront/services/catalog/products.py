@@ -3,10 +3,13 @@
 from typing import Annotated, Any
 
 from pydantic import Field
-from sqlalchemy import select
+from sqlalchemy import ColumnElement, or_, select
 
 from storefront.db import session
 from storefront.errors import Refused
+from storefront.models.custom_fields import CustomField
+from storefront.models.paylinks import Offer
+from storefront.models.pricing import Coupon
 from storefront.models.products import Level, Package, Product
 from storefront.rules.periods import FOREVER
 from storefront.services.catalog.shelf import Shelf
@@ -25,14 +28,26 @@ from storefront.services.fields import (
 )
 from storefront.services.shop_fields import Amount
 
+_NEWEST_OFFERS = 20
 
-def choices(model: type[Product]) -> Choices:
+
+def choices(model: type[Product], *where: ColumnElement[bool]) -> Choices:
     query = select(model.slug, model.title).order_by(model.kind, model.position, model.id)
-    return [(slug, title) for slug, title in session.execute(query)]
+    return [(slug, title) for slug, title in session.execute(query.where(*where))]
+
+
+def _products_to_tick() -> Choices:
+    """Paid links can number thousands. Those in use stay, or saving a form would drop them."""
+    ids = set(session.scalars(select(Offer.id).order_by(Offer.id.desc()).limit(_NEWEST_OFFERS)))
+    ids.update(
+        session.scalars(select(Product.id).select_from(Coupon).join(Coupon.products).distinct())
+    )
+    ids.update(*session.scalars(select(CustomField.product_ids)))
+    return choices(Product, or_(Product.kind != "paylink", Product.id.in_(ids)))
 
 
 LevelSlug = Annotated[Slug, Widget(choices=lambda: choices(Level))]
-ProductSlugs = Annotated[list[Slug], Widget(choices=lambda: choices(Product))]
+ProductSlugs = Annotated[list[Slug], Widget(choices=_products_to_tick)]
 
 
 def referred(model: type[Product], slug: str, field: str) -> Any:
