@@ -1,16 +1,13 @@
 """Chromium leaves for another site and comes back, under the shop's real policy and cookie."""
 
-import threading
-
 import httpx
 import pytest
 from playwright.sync_api import expect
 from werkzeug import Response
-from werkzeug.serving import make_server
 
 from tests.kit.browser import PASSWORD, TLS
 from tests.kit.gateways.counter import STANDINS
-from tests.kit.servers import free_port
+from tests.kit.servers import free_port, on_loopback
 from tests.kit.shop import PACK
 
 
@@ -38,9 +35,7 @@ def test_a_buyer_leaves_for_three_gateways_and_is_known_on_coming_back(reconfigu
         return Response(answer.text, mimetype="text/html")
 
     others["worldpay"].deliver = deliver
-    server = make_server("127.0.0.1", port, shop.app, threaded=True)
-    threading.Thread(target=server.serve_forever, args=(0.05,), daemon=True).start()
-    try:
+    with on_loopback(shop.app, port):
         for name in ("ccavenue", "paypal", "worldpay"):
             tab.goto(f"{shop.base_url}/checkout/pack")
             if name == "ccavenue":
@@ -55,7 +50,4 @@ def test_a_buyer_leaves_for_three_gateways_and_is_known_on_coming_back(reconfigu
             expect(tab.get_by_role("heading", name="Thank you!")).to_be_visible(timeout=30_000)
             expect(tab.get_by_role("link", name="My account")).to_be_visible()
             assert (others[name].taken, others[name].errors) == (["10.00 EUR"], [])
-    finally:
-        server.shutdown()
-        server.server_close()
     assert shop.balance("ada@example.com") == 30

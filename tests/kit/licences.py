@@ -1,10 +1,5 @@
 """A buyer of software, and the calls that her sites and the seller's servers make."""
 
-import threading
-from contextlib import contextmanager
-
-from werkzeug.serving import make_server
-
 GALLERY = {
     "slug": "gallery",
     "title": "Gallery",
@@ -72,16 +67,3 @@ class Buyer:
     def offline_token(self):
         self.page.click("Get an offline token").press("Issue the token")
         return self.token("offline")
-
-
-@contextmanager
-def on_loopback(app):
-    """The URL of a WSGI app served by a thread, which therefore shares the test's clock."""
-    server = make_server("127.0.0.1", 0, app, threaded=True)
-    thread = threading.Thread(target=server.serve_forever, args=(0.01,))
-    thread.start()
-    try:
-        yield f"http://127.0.0.1:{server.server_port}"
-    finally:
-        server.shutdown()
-        thread.join()

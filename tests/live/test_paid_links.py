@@ -15,8 +15,7 @@ from werkzeug.test import Client
 from storefront.access_filter import AccessFilter
 from storefront.clock import now
 from tests.kit.browser import PASSWORD
-from tests.kit.licences import on_loopback
-from tests.kit.servers import ROOT, free_port, missing, running, together
+from tests.kit.servers import ROOT, free_port, missing, on_loopback, running, together
 
 FRAME = """
 daemon off; master_process off; pid {folder}/nginx.pid;

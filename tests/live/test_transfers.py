@@ -3,30 +3,17 @@
 import json
 import re
 import shutil
-import threading
-from contextlib import contextmanager
 from urllib.parse import quote, unquote, urlsplit
 
 import httpx
 import pytest
-from werkzeug.serving import make_server
 
 from storefront.db import session
 from storefront.models.downloads import Location
 from tests.kit.browser import PASSWORD, Visitor
-from tests.kit.servers import ROOT, free_port, missing, running
+from tests.kit.servers import ROOT, free_port, missing, on_loopback, running
 
 NAME, SECRET = "sub/Прайс 100%?.pdf", "not-a-real-secret"
-
-
-@contextmanager
-def on_loopback(app):
-    server = make_server("127.0.0.1", 0, app, threaded=True)
-    threading.Thread(target=server.serve_forever, args=[0.01]).start()
-    try:
-        yield f"http://127.0.0.1:{server.port}"
-    finally:
-        server.shutdown()
 
 
 def test_nginx_sends_the_file_with_the_documented_configuration(shop, tmp_path):
