@@ -14,4 +14,10 @@ document.addEventListener("submit", (event) => {
   if (question && !confirm(question)) event.preventDefault();
 });
 
+// On a phone these menus are one scrolling row.
+for (const here of document.querySelectorAll(":is(.side, .tabs) > [aria-current]")) {
+  const menu = here.parentElement;
+  menu.scrollLeft = here.offsetLeft - menu.offsetLeft - (menu.clientWidth - here.offsetWidth) / 2;
+}
+
 document.querySelector("form[data-send-now]")?.submit();

@@ -222,3 +222,9 @@ def test_text_without_a_tag_costs_no_query(shop):
         assert "<a" in prose("A [link](/x) and {braces}.")
         event.remove(db.engine, "before_cursor_execute", note)
     assert asked == []
+
+
+def test_a_relative_link_in_a_preview_leads_to_its_page(shop):
+    write(shop, "[Once more](letter)")
+    preview = shop.admin().open("/admin/pages").click("Letter").click("As a guest")
+    assert preview.click("Once more").path == "/pages/letter"

@@ -18,7 +18,7 @@ class KeyForm(forms.Form):
 
 
 @route(
-    "/api-keys", get="configure", post="configure", name="api_keys", menu=("Shop", "API keys", 60)
+    "/api-keys", get="configure", post="configure", name="api_keys", menu=("Shop", "API keys", 65)
 )
 def index() -> ResponseReturnValue:
     form, new_key, may_make = KeyForm(), None, staff.is_administrator(current_member())

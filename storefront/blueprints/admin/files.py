@@ -42,7 +42,8 @@ add_screens(
     menu=("Content", 30),
     columns=[
         Column("Title", lambda file: file.title, File.title),
-        Column("File", lambda file: f"{file.name}:{file.location.name}", File.name),
+        Column("File", lambda file: file.name, File.name),
+        Column("Location", lambda file: file.location.name),
         Column("For", _audience),
         Column("Status", _status),
     ],
@@ -174,7 +175,8 @@ _LOG = Listing(
     [
         Column("Member", lambda row: row.member.email),
         Column("When", lambda row: row.created_at, Download.id),
-        Column("File", lambda row: f"{row.name}:{row.location}", Download.name),
+        Column("File", lambda row: row.name, Download.name),
+        Column("Location", lambda row: row.location),
         Column("Credits", lambda row: row.credits, Download.credits, numeric=True),
     ],
     "Every download is listed here, paid or free.",
@@ -193,6 +195,6 @@ _LOG = Listing(
 )
 
 
-@route("/download-log", get="access", menu=("Sales", "Downloads", 42))
+@route("/download-log", get="access", menu=("Sales", "Downloads", 50))
 def download_log() -> ResponseReturnValue:
     return _LOG.respond()

@@ -22,7 +22,7 @@ add_screens(
     "groups",
     title="Groups",
     singular="group",
-    menu=("Catalogue", 25),
+    menu=("Catalogue", 70),
     columns=[
         Column("Name", lambda group: group.name, Group.name),
         Column("Joined through", _joined_by),

@@ -56,7 +56,7 @@ LISTING = Listing(
 )
 
 
-@route("/invoices", get="access", menu=("Sales", "Invoices", 45))
+@route("/invoices", get="access", menu=("Sales", "Invoices", 35))
 def invoice_list() -> ResponseReturnValue:
     return LISTING.respond()
 

@@ -13,7 +13,7 @@ from sqlalchemy import ColumnElement, Select, or_
 from storefront.db import session
 from storefront.errors import Refused
 from storefront.rules.money import Money
-from storefront.rules.periods import parse_moment
+from storefront.rules.periods import iso, parse_moment
 from storefront.services import formats
 from storefront.services.fields import Choices
 from storefront.services.settings import General
@@ -49,6 +49,10 @@ class Column:
             return "Yes" if value else "No"
         if isinstance(value, int) and self.numeric:
             return formats.number(value)
+        if isinstance(value, datetime):
+            return Markup('<time datetime="{}">{}</time>').format(
+                iso(value), formats.readable(value)
+            )
         return "" if value is None else formats.readable(value)
 
     def exported(self, row: object) -> object:

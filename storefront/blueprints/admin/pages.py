@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator
 
-from flask import abort, render_template, request
+from flask import abort, redirect, render_template, request, url_for
+from werkzeug import Response
 
 from storefront.blueprints.admin.lists import Column
 from storefront.blueprints.admin.routing import Concern, concerns, found, route
@@ -14,9 +15,15 @@ from storefront.web import pages as page_view
 from storefront.web import slots
 
 
+def _in_words(expression: str) -> str:
+    for sign, word in (("||", " or "), ("&&", " and "), ("!", " not ")):
+        expression = expression.replace(sign, word)
+    return " ".join(expression.split())
+
+
 def _needs(page: Page) -> str:
     needs = (
-        "any level" if page.level == "*" else page.level,
+        "any level" if page.level == "*" else _in_words(page.level),
         f"group {groups.every()[page.group_id].name}" if page.group_id else "",
         formats.credits(page.credits) if page.credits else "",
     )
@@ -61,6 +68,12 @@ def page_preview(row_id: int) -> str:
         levels=levels.values(),
         chosen=level,
     )
+
+
+@route("/pages/<int:row_id>/<slug>", get="access")
+def page_from_preview(row_id: int, slug: str) -> Response:
+    """Where a relative link in a preview leads."""
+    return redirect(url_for("pages.show", slug=slug))
 
 
 @concerns

@@ -33,7 +33,7 @@ add_screens(
     "paylinks",
     title="Paid links",
     singular="offer",
-    menu=("Catalogue", 35),
+    menu=("Catalogue", 22),
     columns=[
         Column("Title", lambda offer: offer.title, Offer.title),
         Column("Opens", lambda offer: _opens(offer.unlock, offer.appendable), Offer.unlock),
@@ -125,7 +125,7 @@ UNLOCKS = Listing(
 )
 
 
-@route("/unlocks", get="access", menu=("Sales", "Unlocks", 60))
+@route("/unlocks", get="access", menu=("Sales", "Unlocks", 65))
 def unlock_list() -> ResponseReturnValue:
     return UNLOCKS.respond()
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
+from datetime import datetime
 from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
@@ -22,8 +23,10 @@ from wtforms import (
 )
 
 from storefront.errors import Refused
+from storefront.rules.periods import is_bare_date, parse_moment
 from storefront.services import media
 from storefront.services.fields import Choices, Widget
+from storefront.services.settings import General
 from storefront.web import forms
 
 
@@ -103,7 +106,11 @@ def _field(key: _Key) -> Any:
         return PasswordField(label, description=hint, render_kw={"autocomplete": "new-password"})
     options["validators"] = [forms.Required()] if key.info.is_required() else []
     if choices:
-        blank = [] if key.info.default and not key.info.is_required() else [("", "")]
+        blank = (
+            []
+            if key.info.default and not key.info.is_required()
+            else [("", "Choose…" if key.info.is_required() else "")]
+        )
         return SelectField(label, choices=_options([*blank, *choices()]), **options)
     return {"textarea": TextAreaField, "color": ColorField}.get(kind, StringField)(label, **options)
 
@@ -136,6 +143,9 @@ class SchemaForm:
             return None
         if key.is_list and not key.widget.choices:
             return ", ".join(map(str, value or ()))
+        if key.type is datetime and value and not is_bare_date(str(value)):
+            moment = parse_moment(str(value), zone := General.current().zone)
+            return moment.astimezone(zone).strftime("%Y-%m-%d %H:%M:%S")
         as_it_is = key.is_list or (key.type is bool and not key.optional)
         return value if as_it_is else "" if value is None else str(value)
 
@@ -167,6 +177,9 @@ class SchemaForm:
             if key.type is str and not key.optional:
                 return ""
             return _at(self._defaults, key)
+        if key.type is datetime and data == self._first(key):
+            # Shown without its offset, an hour that the clocks repeat could be read as the other.
+            return _at(self._stored, key)
         return _whole_number(data, key) if key.is_number else data
 
 

@@ -81,3 +81,15 @@ def test_the_eu_preset(shop, consumers, finnish):
 
 def test_the_preset_knows_every_member_state():
     assert set(eu_vat.STANDARD_RATES) == tax.EU_COUNTRIES
+
+
+def test_moments_are_shown_in_shop_time_and_kept_when_untouched(shop):
+    shop.settings(timezone="Europe/Berlin")
+    # The second 02:30 of the night on which the clocks go back.
+    dates = {"valid_from": "2027-10-31T02:30:00+01:00", "valid_to": "2027-12-31"}
+    shop.load(coupons=[{"code": "AUTUMN", "percent": "10", **dates}])
+    form = shop.admin().open("/admin/coupons").click("AUTUMN")
+    assert [form.value(name) for name in dates] == ["2027-10-31 02:30:00", "2027-12-31"]
+    form.press("Save", percent="20")
+    dumped = shop.command("catalog", "dump").output
+    assert all(f'"{text}"' in dumped for text in ("20", *dates.values()))
