@@ -1,0 +1,134 @@
+"""Every kind of page passes axe and fits its screen, and no link on it is broken."""
+
+import pyotp
+import pytest
+
+from storefront import create_app
+from storefront.demo.story import ADMIN, MEMBER, PASSWORD
+from storefront.services import envato
+from storefront.services.catalog import file as catalog_file
+from tests.kit.servers import PROGRAM, eventually, free_port, running, serving
+from tests.kit.tour import Tour, mailed_link
+
+pytestmark = pytest.mark.thorough
+
+NO_PAGE = {
+    "admin.order_by_reference": "redirects",
+    "admin.page_from_preview": "redirects",
+    "admin.settings_index": "redirects",
+    "licence_requests.confirm": "needs Envato's answer, and draws the page of auth.confirm",
+    "licences.download_update": "a file",
+    "orders.come_back": "redirects",
+    "paylink_script.script": "JavaScript",
+    "saved_methods.come_back": "redirects",
+    "site.health": "plain text",
+    "site.media": "an image",
+    "site.theme": "CSS",
+    "static": "files",
+    "unlocks.check": "a status alone",
+    "unlocks.onward": "redirects",
+    "unlocks.refused": "redirects",
+}
+BUYER = "new.buyer@example.com"
+
+
+def as_a_guest(tour):
+    tour.follow_links("/")
+    for path in ("/pages/field-notes", "/checkout/sightings", "/envato"):
+        tour.visit(path)
+    tour.visit("/no-such-page", 404)
+
+
+def as_a_new_buyer(tour, mail):
+    tour.visit("/checkout/naturalist")
+    tour.press("pay", email="not an address", coupon="UNKNOWN")
+    tour.inspect("Checkout")
+    tour.visit("/register")
+    tour.press("Create account", name="Nia", email=BUYER, password=PASSWORD)
+    for path in ("", "/subscriptions", "/transactions", "/downloads", "/licences", "/unlocks"):
+        tour.visit(f"/account{path}")
+    tour.visit("/admin/", 403)
+    for outcome in ("decline", "cancel", "delay", "approve"):
+        tour.order("credits-10", "test")
+        tour.inspect("Approve")
+        tour.press(outcome)
+        tour.inspect("Reference")
+    tour.order("patron", "offline")
+    tour.inspect("Pending")
+
+    tour.visit(eventually(lambda: mailed_link(mail, BUYER, "/confirm/")))
+    tour.press("Confirm")
+    tour.visit("/account/two-step")
+    app = pyotp.TOTP(tour.tab.inner_text("#key code"))
+    tour.press("Switch on", current=PASSWORD, code=app.now())
+    tour.inspect("recovery codes")
+    tour.follow_links("/account/security")
+    tour.sign_in(BUYER, PASSWORD)
+    tour.inspect("recovery code")
+    tour.visit("/reset")
+    tour.press("Send the link", email=BUYER)
+    tour.visit(eventually(lambda: mailed_link(mail, BUYER, "/reset/")))
+
+
+def as_a_member(tour):
+    tour.sign_in(MEMBER, PASSWORD)
+    for path in ("", "/subscriptions", "/transactions", "/downloads", "/licences", "/unlocks"):
+        tour.follow_links(f"/account{path}")
+    tour.visit("/account/profile/details")
+
+
+def as_the_seller(tour):
+    tour.sign_in(ADMIN, PASSWORD)
+    tour.follow_links("/admin/")
+    tour.visit("/admin/orders?state=completed")
+    tour.follow_links(tour.tab.locator("tbody a").first.get_attribute("href"))
+    tour.visit("/admin/import")
+    sheet = {"name": "a.csv", "mimeType": "text/csv", "buffer": b"email\nkim@example.com\nkim\n"}
+    tour.tab.set_input_files("#sheet", sheet)
+    tour.press("Preview")
+    tour.inspect("a.csv")
+
+
+def test_every_page_of_the_sample_shop(tab, tmp_path):
+    port, folder = free_port(), tmp_path / "demo"
+    url, command = f"http://127.0.0.1:{port}", [*PROGRAM, "demo", "--port", str(port)]
+    with running(command, {"STOREFRONT_INSTANCE": str(tmp_path)}, tmp_path / "log", url):
+        app = create_app({"STOREFRONT_INSTANCE": str(folder)})
+        with app.app_context():
+            # Both add pages. No purchase code is sent, so nothing asks Envato.
+            envato.save_token("made-up")
+            catalog_file.load({"settings": {"confirm_downloads": True}})
+        tour = Tour(tab, url, app.url_map)
+        as_a_guest(tour)
+        as_a_member(tour)
+        tab.context.clear_cookies()
+        as_a_new_buyer(tour, folder / "mail")
+        as_the_seller(tour)
+        tab.goto("about:blank")
+
+    served = {rule.endpoint for rule in app.url_map.iter_rules() if "GET" in rule.methods}
+    pages = {endpoint for endpoint in served if not endpoint.startswith("api.")} - tour.not_html
+    assert tour.faults == []
+    assert pages - tour.shown == set(NO_PAGE)
+
+
+def test_the_first_pages_of_an_empty_shop(shop, tab):
+    assert shop.command("admin", "create", ADMIN, "--password", PASSWORD).exit_code == 0
+    with serving(shop, workers=1):
+        tour = Tour(tab, shop.base_url, shop.app.url_map)
+        tour.visit("/")
+        tour.sign_in(ADMIN, PASSWORD)
+        for path in ("/", "/admin/", "/admin/orders", "/admin/levels", "/admin/tax-report"):
+            tour.visit(path)
+        assert tour.faults == []
+
+        # The same check finds faults that are there.
+        tab.evaluate("document.querySelector('main').append(new Image(9, 9))")
+        tab.evaluate("document.querySelector('main').style.minWidth = '400px'")
+        tour.inspect()
+        tab.goto("about:blank")
+    assert [fault.split(": ")[1].split()[0] for fault in tour.faults] == [
+        "image-alt",
+        "image-alt",
+        "sideways",
+    ]
