@@ -483,7 +483,7 @@ def upgrade():
     with op.batch_alter_table("grants", schema=None) as batch_op:
         batch_op.create_index(
             "ix_grants_expiring",
-            ["expires_at"],
+            ["expires_at", "remaining"],
             unique=False,
             sqlite_where=sa.text("remaining > 0"),
             postgresql_where=sa.text("remaining > 0"),

@@ -20,6 +20,7 @@ class Grant(Base):
         Index(
             "ix_grants_expiring",
             "expires_at",
+            "remaining",
             sqlite_where=text("remaining > 0"),
             postgresql_where=text("remaining > 0"),
         ),

@@ -8,10 +8,10 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from decimal import Decimal
-from itertools import pairwise
+from functools import lru_cache
 from typing import Any
 
-from sqlalchemy import Integer, Select, column, func, select, true, values
+from sqlalchemy import CTE, Integer, Select, bindparam, func, select, text, true
 from sqlalchemy.orm import aliased
 
 from storefront.db import session
@@ -43,15 +43,23 @@ class Takings:
         return cls(*map(sum, zip(*(vars(part).values() for part in parts), strict=True)))
 
 
+@lru_cache(maxsize=64)
+def _spans(edges: int) -> CTE:
+    """Written as text, because SQLAlchemy compiles its own VALUES anew at every call."""
+    rows = ", ".join(f"({n}, :edge{n}, :edge{n + 1})" for n in range(edges - 1))
+    return (
+        text(f"SELECT column1 AS n, column2 AS starts, column3 AS ends FROM (VALUES {rows}) AS v")
+        .bindparams(*(bindparam(f"edge{n}", type_=UtcDateTime) for n in range(edges)))
+        .columns(n=Integer, starts=UtcDateTime, ends=UtcDateTime)
+        .cte("spans")
+    )
+
+
 def grouped(
     edges: Sequence[datetime], keys: Sequence[Any], *, with_tests: bool
 ) -> dict[tuple[Any, ...], Takings]:
     """Takings by (number of the span between two edges, currency, *keys of the order)."""
-    spans = (
-        values(column("n", Integer), column("starts", UtcDateTime), column("ends", UtcDateTime))
-        .data([(n, *ends) for n, ends in enumerate(pairwise(edges))])
-        .cte("spans")
-    )
+    spans, given = _spans(len(edges)), {f"edge{n}": edge for n, edge in enumerate(edges)}
     within = (Payment.created_at >= spans.c.starts) & (Payment.created_at < spans.c.ends)
     groups = (spans.c.n, Payment.currency, *(key.label(f"k{n}") for n, key in enumerate(keys)))
     paid: Select[*tuple[Any, ...]] = (
@@ -65,7 +73,7 @@ def grouped(
 
     sums = (func.count(), func.sum(Payment.amount), func.sum(Order.tax))
     charges = paid.add_columns(*sums).where(Payment.kind == CHARGE).group_by(*groups)
-    for *key, sales, gross, tax in session.execute(charges):
+    for *key, sales, gross, tax in session.execute(charges, given):
         found[tuple(key)] = Takings(sales, int(gross), int(tax))
 
     earlier = aliased(Payment)
@@ -73,7 +81,8 @@ def grouped(
         earlier.order_id == Payment.order_id, earlier.kind != CHARGE, earlier.id < Payment.id
     )
     refunds = paid.add_columns(Payment.amount, returned.scalar_subquery(), Order.tax, Order.gross)
-    for *key, amount, before, tax, gross in session.execute(refunds.where(Payment.kind != CHARGE)):
+    refunds = refunds.where(Payment.kind != CHARGE)
+    for *key, amount, before, tax, gross in session.execute(refunds, given):
         takings = found[tuple(key)]
         takings.refunded += amount
         # Rounding the running total makes an order's part refunds add up to exactly its tax.

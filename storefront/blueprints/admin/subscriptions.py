@@ -8,7 +8,7 @@ from flask import redirect, request, url_for
 from flask.typing import ResponseReturnValue
 from pydantic import Field
 from sqlalchemy import ColumnElement, func, select
-from sqlalchemy.orm import joinedload
+from sqlalchemy.orm import joinedload, selectinload
 
 from storefront.blueprints.admin.editing import Values, action_page, edit_page
 from storefront.blueprints.admin.lists import Badge, Column, Filter, Listing
@@ -60,7 +60,8 @@ LISTING = Listing(
     lambda: (
         select(Subscription)
         .options(joinedload(Subscription.member, innerjoin=True))
-        .options(joinedload(Subscription.level, innerjoin=True))
+        # Joined, SQLite would start from the levels and then have to sort every subscription.
+        .options(selectinload(Subscription.level))
         .order_by(Subscription.starts.desc(), Subscription.id.desc())
     ),
     [
