@@ -209,6 +209,10 @@ def _check(cart: Cart, seen: Review, shown: str) -> None:
     )
     if gives_credits and not (cart.member and cart.member.confirmed_at):
         raise Forbidden(_("Please sign in and confirm your email address to get this."))
+    if gives_credits and cart.member and cart.product.credits:
+        had = select(Order.id).filter_by(member_id=cart.member.id, product_id=cart.product.id)
+        if session.scalar(had.where(Order.completed_at.is_not(None), Order.price == 0).limit(1)):
+            raise Conflict(_("This is free once, and you have already had it."))
 
 
 def place(cart: Cart, shown: str, submission: str, guest: Guest | None = None) -> Order:

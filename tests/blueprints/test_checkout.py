@@ -88,10 +88,12 @@ def test_a_gross_of_zero_completes_without_a_gateway(shop):
     assert shop.orders(ADA)[0]["gateway"] == "free"
 
 
-def test_free_credits_need_a_confirmed_address(shop):
+def test_free_credits_need_a_confirmed_address_and_come_once(shop):
     shop.load(packages=[{"slug": "pack", "price": "0"}])
     assert "confirm your email address" in shop.guest().order("pack", email="eve@example.com")
-    shop.signed_in(shop.join()).order("pack")
+    browser = shop.signed_in(shop.join())
+    browser.order("pack")
+    assert "free once" in browser.order("pack")
     assert shop.balance(ADA) == 10
 
 
