@@ -118,7 +118,9 @@ def test_the_first_pages_of_an_empty_shop(shop, tab):
         tour = Tour(tab, shop.base_url, shop.app.url_map)
         tour.visit("/")
         tour.sign_in(ADMIN, PASSWORD)
-        for path in ("/", "/admin/", "/admin/orders", "/admin/levels", "/admin/tax-report"):
+        tab.goto(shop.base_url)
+        tour.inspect("Set up your shop")
+        for path in ("/admin/", "/admin/orders", "/admin/levels", "/admin/tax-report"):
             tour.visit(path)
         assert tour.faults == []
 

@@ -27,6 +27,7 @@ from storefront.rules.periods import is_bare_date, parse_moment
 from storefront.services import media
 from storefront.services.fields import Choices, Widget
 from storefront.services.settings import General
+from storefront.services.shop_fields import Amount
 from storefront.web import forms
 
 
@@ -61,6 +62,10 @@ class _Key:
         return get_origin(self.type) is list
 
     @property
+    def is_amount(self) -> bool:
+        return get_args(Amount)[-1] in self.marks
+
+    @property
     def is_number(self) -> bool:
         return self.type is int and not any(isinstance(m, PlainValidator) for m in self.marks)
 
@@ -86,6 +91,10 @@ def _options(choices: Choices) -> list[SelectChoice]:
 def _field(key: _Key) -> Any:
     label = key.info.title or key.path[-1].replace("_", " ").capitalize()
     options: dict[str, Any] = {"description": key.info.description or ""}
+    if key.is_amount:
+        options["description"] = (
+            f"In {General.current().currency}. {options['description']}".strip()
+        )
     kind, choices = key.widget.kind, key.widget.choices
     if key.type is bool and not key.optional:
         return BooleanField(label, **options)

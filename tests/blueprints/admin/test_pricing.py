@@ -83,6 +83,14 @@ def test_the_preset_knows_every_member_state():
     assert set(eu_vat.STANDARD_RATES) == tax.EU_COUNTRIES
 
 
+def test_amounts_name_their_currency(shop):
+    shop.settings(currency="JPY")
+    form = shop.admin().open("/admin/coupons/new")
+    assert [hint["id"] for hint in form.soup.select(".hint") if "JPY" in hint.text] == [
+        "amount-hint"
+    ]
+
+
 def test_moments_are_shown_in_shop_time_and_kept_when_untouched(shop):
     shop.settings(timezone="Europe/Berlin")
     # The second 02:30 of the night on which the clocks go back.
