@@ -37,7 +37,8 @@ def remember(key: Hashable, make: Callable[[], T]) -> T:
     """Keep a value until a `Cached` table changes. Threads share it, so never change it."""
     snapshot = _snapshot()
     if key not in snapshot:
-        snapshot[key] = make()
+        # Two threads may both make it. They keep the same one, since callers compare by identity.
+        snapshot.setdefault(key, make())
     value: T = snapshot[key]
     return value
 
