@@ -137,4 +137,3 @@ def upgrade():
     )
     with op.batch_alter_table("order_answers", schema=None) as batch_op:
         batch_op.create_index(batch_op.f("ix_order_answers_member_id"), ["member_id"], unique=False)
-

@@ -57,4 +57,3 @@ def upgrade():
         batch_op.create_index(
             batch_op.f("ix_imported_payments_member_id"), ["member_id"], unique=False
         )
-

@@ -126,4 +126,3 @@ def upgrade():
     )
     with op.batch_alter_table("target_states", schema=None) as batch_op:
         batch_op.create_index(batch_op.f("ix_target_states_target_id"), ["target_id"], unique=False)
-
