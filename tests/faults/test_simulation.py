@@ -1,3 +1,5 @@
+from contextlib import nullcontext, suppress
+
 import pytest
 
 from storefront.adapters.gateways.base import GatewayError, NoAnswer
@@ -13,17 +15,19 @@ def test_the_books_survive_lost_replies_and_crashes(shop, seed):
 
 
 @pytest.mark.thorough
-def test_it_catches_a_time_out_that_is_taken_for_a_decline(shop, monkeypatch):
-    """The seed is one of those that pass above, so the planted fault is what fails it."""
+@pytest.mark.parametrize("planted", [False, True])
+def test_it_catches_a_time_out_that_is_taken_for_a_decline(shop, monkeypatch, planted):
+    """Every renewal times out here, so the outcome does not hang on the dice."""
     charge = simulation.Bank.charge
 
-    def hasty(bank, sale):
-        try:
-            return charge(bank, sale)
-        except NoAnswer:
-            raise GatewayError("Declined.") from None
+    def time_out(bank, sale):
+        reports = list(bank.reports)
+        with suppress(NoAnswer):
+            charge(bank, sale)
+        bank.reports[:] = reports
+        raise GatewayError("Declined.") if planted else NoAnswer("No reply, and no report.")
 
-    monkeypatch.setattr(simulation.Bank, "charge", hasty)
-    shop.check_books = False
-    with pytest.raises(AssertionError, match=r"charged twice|books differ"):
-        simulation.simulate(shop, seed=4, steps=200)
+    monkeypatch.setattr(simulation.Bank, "charge", time_out)
+    caught = pytest.raises(AssertionError, match="books differ")
+    with caught if planted else nullcontext():
+        assert simulation.simulate(shop, seed=1, steps=120)["renewals"]

@@ -4,6 +4,7 @@ import contextlib
 import random
 from collections import Counter
 from datetime import timedelta
+from itertools import product
 from unittest.mock import patch
 
 from sqlalchemy import event, select
@@ -19,6 +20,7 @@ from storefront.services import (
     books,
     checkout,
     downloads,
+    gateways,
     members,
     orders,
     payments,
@@ -200,6 +202,15 @@ class World:
         )
         self.addresses = [self.shop.join(name, credits=10) for name in ("ada", "bob", "cleo")]
 
+    def subscribe_everyone(self):
+        """So that there are renewals from the first day, whatever the dice say."""
+        for address, slug in product(self.addresses, ("gold", "silver")):
+            with self.shop.inside(), pretending(self.time):
+                level, member = products.for_sale(slug), members.find(address)
+                cart = checkout.Cart(level, member, gateway=NAME, auto_renew=True)
+                order = checkout.place(cart, checkout.review(cart).fingerprint, address + slug)
+                payments.apply(NAME, self.bank.settle(gateways.sale(order), Kind.PAID))
+
     def calm_down(self):
         """The faults end, and the shop gets a day to catch up."""
         self.stormy = False
@@ -239,6 +250,7 @@ def simulate(shop, seed, steps):
         Registered.name = NAME
         with pretending(world.time):
             world.open_shop()
+        world.subscribe_everyone()
         event.listen(session, "before_commit", world.crash)
         try:
             world.stormy = True
