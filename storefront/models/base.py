@@ -2,6 +2,7 @@
 
 from datetime import UTC, datetime
 from decimal import Decimal
+from functools import lru_cache
 from typing import Annotated, Any
 
 from sqlalchemy import JSON, BigInteger, DateTime, Dialect, ForeignKey, Text, TypeDecorator
@@ -39,6 +40,9 @@ class DecimalText(TypeDecorator[Decimal]):
         return None if value is None else Decimal(value)
 
 
+_duration = lru_cache(maxsize=256)(Duration.parse)
+
+
 class DurationText(TypeDecorator[Duration]):
     impl = Text
     cache_ok = True
@@ -47,7 +51,7 @@ class DurationText(TypeDecorator[Duration]):
         return None if value is None else str(value)
 
     def process_result_value(self, value: str | None, dialect: Dialect) -> Duration | None:
-        return None if value is None else Duration.parse(value)
+        return None if value is None else _duration(value)
 
 
 Id = Annotated[int, mapped_column(primary_key=True)]

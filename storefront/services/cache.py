@@ -6,10 +6,11 @@ from collections.abc import Callable, Hashable
 from typing import Any, ParamSpec, TypeVar
 
 from flask import current_app
-from sqlalchemy import Select, event, update
+from sqlalchemy import Select, event, select, update
 from sqlalchemy.orm import ORMExecuteState, Session
 
 from storefront.db import session
+from storefront.lookups import Lookup
 from storefront.models.base import Cached
 from storefront.models.shop import Revision
 
@@ -18,13 +19,14 @@ T = TypeVar("T")
 
 # Keys can come from visitors (a coupon code, a slug), so the copy must not grow without end.
 _MAX_ENTRIES = 5000
+_TOKEN = Lookup(select(Revision.token))
 
 
 def _snapshot() -> dict[Hashable, Any]:
     current = session()
     snapshot: dict[Hashable, Any] | None = current.info.get("snapshot")
     if snapshot is None:
-        token = current.connection().exec_driver_sql("SELECT token FROM revision").scalar()
+        token = _TOKEN.rows()
         known, snapshot = current_app.extensions.get("storefront.cache", (None, None))
         if snapshot is None or known != token or len(snapshot) > _MAX_ENTRIES:
             snapshot = {}

@@ -20,6 +20,7 @@ from sqlalchemy import (
 
 from storefront.db import session
 from storefront.errors import NotFound
+from storefront.lookups import Lookup
 from storefront.models.credits import LedgerLine
 from storefront.models.orders import CANCELLED, CHARGE, CREDITS, Order, Payment
 
@@ -92,7 +93,7 @@ _ALL = union_all(
     _newest(_REFUNDS, Payment.created_at, Payment.id),
     _newest(_LINES, LedgerLine.created_at, LedgerLine.id),
 ).subquery()
-_PAGE = (
+_PAGE = Lookup(
     select(_ALL)
     .order_by(_ALL.c.at.desc(), _ALL.c.kind, _ALL.c.id.desc())
     .limit(bindparam("count"))
@@ -100,17 +101,19 @@ _PAGE = (
 )
 
 
-def _read(member_id: int, start: int, count: int, **options: Any) -> Iterator[Entry]:
-    values = {"member_id": member_id, "start": start, "count": count, "reach": start + count}
-    return map(Entry._make, session.connection().execute(_PAGE, values, execution_options=options))
+def _stretch(member_id: int, start: int, count: int) -> dict[str, int]:
+    return {"member_id": member_id, "start": start, "count": count, "reach": start + count}
 
 
 def page(member_id: int, start: int, count: int) -> list[Entry]:
-    return list(_read(member_id, start, count))
+    return list(map(Entry._make, _PAGE.rows(**_stretch(member_id, start, count))))
 
 
 def everything(member_id: int) -> Iterator[Entry]:
-    return _read(member_id, 0, 2**31 - 1, yield_per=500)
+    streamed = _PAGE.query.execution_options(yield_per=500)
+    return map(
+        Entry._make, session.connection().execute(streamed, _stretch(member_id, 0, 2**31 - 1))
+    )
 
 
 def line(member_id: int, line_id: int) -> LedgerLine:

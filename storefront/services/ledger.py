@@ -10,15 +10,16 @@ from sqlalchemy.orm.attributes import set_committed_value
 from storefront.clock import now
 from storefront.db import session, writing
 from storefront.errors import Conflict, Refused
+from storefront.lookups import Lookup
 from storefront.models.credits import Draw, Grant, LedgerLine
 from storefront.rules.allocation import MAX_CREDITS, allocate
 from storefront.services import events, formats, sweeps
 
 # A literal, because a partial index is not used for a bound parameter.
 _UNSPENT = Grant.remaining > literal_column("0")
-_OF_MEMBER = select(Grant).where(Grant.member_id == bindparam("member_id"), _UNSPENT)
+_OF_MEMBER = Lookup(select(Grant).where(Grant.member_id == bindparam("member_id"), _UNSPENT))
 _UNEXPIRED = or_(Grant.expires_at.is_(None), Grant.expires_at > bindparam("now"))
-_BALANCE = _OF_MEMBER.where(_UNEXPIRED).with_only_columns(func.sum(Grant.remaining))
+_BALANCE = Lookup(_OF_MEMBER.query.where(_UNEXPIRED).with_only_columns(func.sum(Grant.remaining)))
 _NEW_LINE, _NEW_DRAW = insert(LedgerLine).returning(LedgerLine.id), insert(Draw)
 _DRAW_ON = (
     update(Grant)
@@ -43,7 +44,7 @@ class NotEnoughCredits(Conflict):
 
 
 def balance(member_id: int) -> int:
-    return session.connection().scalar(_BALANCE, {"member_id": member_id, "now": now()}) or 0
+    return _BALANCE.firsts(member_id=member_id, now=now())[0] or 0
 
 
 def live_grants(member_id: int) -> list[Grant]:
@@ -135,7 +136,7 @@ def check_amount(credits: object) -> None:
 
 
 def _unspent(member_id: int) -> list[Grant]:
-    return list(session.scalars(_OF_MEMBER, {"member_id": member_id}))
+    return _OF_MEMBER.firsts(member_id=member_id)
 
 
 def _total(lots: Sequence[Grant]) -> int:

@@ -10,10 +10,11 @@ from sqlalchemy import Select, bindparam, delete, func, select
 from storefront.clock import now
 from storefront.db import insert_once, session, writing
 from storefront.errors import TooMany
+from storefront.lookups import Lookup
 from storefront.models.shop import Failure
 from storefront.services import signing, sweeps
 
-_COUNTS = (
+_COUNTS = Lookup(
     select(Failure.counter, func.count())
     .where(Failure.counter.in_((bindparam("account"), bindparam("address"))))
     .where(Failure.expires_at > bindparam("now"))
@@ -35,9 +36,7 @@ class Limit:
 
     def check(self, account: object, address: str, *, beyond: int = 0) -> None:
         mine, ours = self._counter("account", account), self._counter("address", address)
-        found = session.connection().execute(
-            _COUNTS, {"account": mine, "address": ours, "now": now()}
-        )
+        found = _COUNTS.rows(account=mine, address=ours, now=now())
         allowed = {mine: self.per_account, ours: self.per_address}
         if any(count >= allowed[counter] + beyond for counter, count in found):
             minutes = int(self.window.total_seconds() // 60)

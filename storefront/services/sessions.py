@@ -8,6 +8,7 @@ from sqlalchemy import Select, bindparam, delete, select, update
 
 from storefront.clock import now
 from storefront.db import session, writing
+from storefront.lookups import Lookup
 from storefront.models.members import LoginSession, Member
 from storefront.models.orders import Order
 from storefront.services import signing, sweeps
@@ -16,7 +17,7 @@ from storefront.services.settings import Section
 
 LIFETIME = timedelta(days=30)
 
-_BY_TOKEN = (
+_BY_TOKEN = Lookup(
     select(Member, LoginSession.id)
     .join(LoginSession, LoginSession.member_id == Member.id)
     .where(LoginSession.digest == bindparam("digest"), LoginSession.expires_at > bindparam("now"))
@@ -58,8 +59,8 @@ def start(member: Member, address: str, agent: str) -> str:
 
 def resume(token: str) -> tuple[Member, int] | None:
     """The member and the session's id, if the token is still good."""
-    row = session.execute(_BY_TOKEN, {"digest": signing.digest(token), "now": now()}).first()
-    return (row[0], row[1]) if row and row[0].usable else None
+    found = _BY_TOKEN.rows(digest=signing.digest(token), now=now())
+    return next(((member, session_id) for member, session_id in found if member.usable), None)
 
 
 def of(member: Member) -> list[LoginSession]:

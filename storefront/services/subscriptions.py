@@ -10,6 +10,7 @@ from storefront.clock import now
 from storefront.config import config
 from storefront.db import session, writing
 from storefront.errors import Conflict, NotFound, Refused
+from storefront.lookups import Lookup
 from storefront.models.members import Member
 from storefront.models.products import Level
 from storefront.models.subscriptions import Subscription
@@ -31,7 +32,7 @@ CHANGED = MailKind(
 )
 
 _NO_END = datetime.max.replace(tzinfo=UTC)
-_OF_MEMBER = (
+_OF_MEMBER = Lookup(
     select(Subscription)
     .where(Subscription.member_id == bindparam("member_id"), Subscription.revoked_at.is_(None))
     .order_by(Subscription.starts, Subscription.id)
@@ -50,7 +51,7 @@ def level_of(period: Subscription) -> Level:
 
 def of(member_id: int, level_id: int | None = None) -> list[Subscription]:
     """The paid or granted periods, earliest start first."""
-    found = session.scalars(_OF_MEMBER, {"member_id": member_id})
+    found = _OF_MEMBER.firsts(member_id=member_id)
     return [period for period in found if level_id in (None, period.level_id)]
 
 

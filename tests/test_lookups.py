@@ -1,0 +1,78 @@
+import pytest
+from sqlalchemy import bindparam, column, event, inspect, select, table
+from sqlalchemy.exc import DBAPIError, StatementError
+
+from storefront.clock import now
+from storefront.db import session, writing
+from storefront.lookups import Lookup
+from storefront.models.credits import Grant
+from storefront.models.members import LoginSession, Member
+from storefront.models.subscriptions import Subscription
+from storefront.services import history
+from tests.kit.shop import GOLD, PACK
+
+BY_EMAIL = Lookup(select(Member).where(Member.email == bindparam("email")))
+
+
+@pytest.fixture
+def ada(shop):
+    shop.load(levels=[GOLD], packages=[PACK])
+    address = shop.join(credits=5)
+    browser = shop.signed_in(address)
+    browser.buy("gold", auto_renew=True)
+    browser.buy("pack")
+    return address
+
+
+def stored(row):
+    return [repr(getattr(row, name)) for name in inspect(row).mapper.columns.keys()]  # noqa: SIM118
+
+
+@pytest.mark.parametrize("model", [Member, LoginSession, Subscription, Grant])
+def test_objects_are_those_that_sqlalchemy_would_load(shop, ada, model):
+    query = select(model).where(model.created_at <= bindparam("at")).order_by(model.id)
+    with shop.inside():
+        expected = [stored(row) for row in session.scalars(query, {"at": now()})]
+    with shop.inside():
+        assert [stored(row) for row in Lookup(query).firsts(at=now())] == expected != []
+        assert not session.dirty
+
+
+def test_columns_are_those_that_sqlalchemy_would_give(shop, ada):
+    with shop.inside():
+        member_id = BY_EMAIL.firsts(email=ada)[0].id
+        assert history.page(member_id, 0, 50) == list(history.everything(member_id))
+        assert len(history.page(member_id, 1, 2)) == 2
+
+
+def test_an_object_joins_the_session_and_can_be_changed(shop, ada):
+    with shop.inside():
+        [member] = BY_EMAIL.firsts(email=ada)
+        assert BY_EMAIL.firsts(email=ada)[0] is member is session.get(Member, member.id)
+        with writing(member.id):
+            member.email = "lovelace@example.com"
+            assert BY_EMAIL.firsts(email="lovelace@example.com") == [member]
+    assert shop.member("lovelace@example.com")["balance"] == 15
+
+
+def test_a_failure_is_the_error_that_sqlalchemy_would_raise(shop):
+    with shop.inside(), pytest.raises(DBAPIError, match="nowhere"):
+        Lookup(select(column("id")).select_from(table("nowhere"))).rows()
+
+
+def test_a_missing_value_is_not_taken_for_null(shop):
+    with shop.inside(), pytest.raises((KeyError, StatementError), match="email"):
+        BY_EMAIL.rows()
+
+
+def test_a_listener_sees_the_query(shop, ada):
+    seen = []
+
+    def note(_connection, _cursor, statement, *_):
+        seen.append(statement)
+
+    with shop.inside():
+        event.listen(session.get_bind(), "before_cursor_execute", note)
+        BY_EMAIL.rows(email=ada)
+        event.remove(session.get_bind(), "before_cursor_execute", note)
+    assert len(seen) == 1
