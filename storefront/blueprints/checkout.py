@@ -1,7 +1,7 @@
 """The one checkout, for every kind of product."""
 
 import secrets
-from dataclasses import asdict
+from dataclasses import replace
 from typing import Any
 
 from flask import Blueprint, redirect, render_template, request, session, url_for
@@ -13,7 +13,7 @@ from wtforms import BooleanField, HiddenField
 from wtforms.validators import Length
 
 from storefront.errors import Conflict, Refused
-from storefront.models.members import BILLING_FIELDS, Billing, Member
+from storefront.models.members import BILLING_FIELDS, Member
 from storefront.models.orders import CANCELLED, CREDITS, FREE, NEW, Order
 from storefront.models.products import Level, Package, Product
 from storefront.services import checkout, ledger, payments, products, signing, subscriptions, vat
@@ -53,7 +53,7 @@ def _form(product: Product, member: Member | None) -> CheckoutForm:
     if request.method != "POST":
         for addon in slots.CHECKOUT_ADDONS:
             first |= addon.prefill(member)
-        first |= {k: v for k, v in asdict(member.billing if member else Billing()).items() if v}
+        first |= {name: value for name in BILLING_FIELDS if (value := getattr(member, name, ""))}
         first |= {"coupon": session.get("coupon", ""), "submission": secrets.token_urlsafe(18)}
     guest = member is None
     form: CheckoutForm = remember((bp, product.id, guest), lambda: _form_class(product, guest))(
@@ -90,8 +90,6 @@ def _cart(product: Product, member: Member | None, form: CheckoutForm) -> checko
         browser=visitor.browser_token(create=member is None),
         address=visitor.address(),
         return_to=visitor.local_path(request.args.get("next")) or wanted_before,
-        extras={k: v for addon in slots.CHECKOUT_ADDONS for k, v in addon.extras(form).items()},
-        typed=_typed(),
     )
 
 
@@ -127,7 +125,8 @@ def _repeat(form: CheckoutForm) -> Response | None:
 
 
 def _pay(form: CheckoutForm, cart: checkout.Cart) -> Response:
-    guest = None
+    extras = {k: v for addon in slots.CHECKOUT_ADDONS for k, v in addon.extras(form).items()}
+    cart, guest = replace(cart, extras=extras, typed=_typed()), None
     if cart.member is None:
         guest = checkout.Guest(form.email.data, form.name.data, form.password.data)
     try:

@@ -7,8 +7,8 @@ from storefront.web import errors, language, security, templating, visitor
 
 
 def init_app(app: Flask, config: Config) -> None:
+    templating.init_app(app, config)
     security.init_app(app, config)
     visitor.init_app(app)
-    templating.init_app(app, config)
     language.init_app(app)
     errors.init_app(app)

@@ -1,11 +1,13 @@
 """The reader's language: the one chosen with `?lang=`, or else the browser's."""
 
-from functools import lru_cache
+from functools import cache, lru_cache
 
+from babel import Locale
 from flask import Flask, has_request_context, request, session
 from flask_babel import get_translations
 from markupsafe import Markup
 from sqlalchemy.exc import SQLAlchemyError
+from werkzeug.http import parse_accept_header
 
 from storefront.extensions import babel
 from storefront.services import formats
@@ -13,6 +15,12 @@ from storefront.services.settings import LANGUAGES, General
 
 # The admin is in English only, and programs match on the API's messages.
 _ENGLISH_ONLY = ("admin", "api")
+_locale = cache(Locale.parse)
+
+
+@lru_cache(maxsize=256)
+def _wanted(header: str) -> list[str]:
+    return [tag.partition("-")[0].lower() for tag in parse_accept_header(header).values()]
 
 
 def _choose() -> str:
@@ -25,7 +33,7 @@ def _choose() -> str:
         return "en"
     if session.get("language") in offered:
         return str(session["language"])
-    wanted = (tag.partition("-")[0].lower() for tag in request.accept_languages.values())
+    wanted = _wanted(request.environ.get("HTTP_ACCEPT_LANGUAGE", "")[:200])
     return next((code for code in wanted if code in offered), offered[0])
 
 
@@ -52,7 +60,7 @@ def _translate(message: str, **values: object) -> Markup:
 
 
 def init_app(app: Flask) -> None:
-    babel.init_app(app, default_locale="en", locale_selector=_choose)
+    babel.init_app(app, default_locale="en", locale_selector=lambda: _locale(_choose()))
     app.before_request(_remember_choice)
     app.teardown_request(lambda _error: formats.forget_language())
     app.jinja_env.globals.update(_=_translate, other_languages=_others)

@@ -14,6 +14,7 @@ from storefront.config import Config
 from storefront.extensions import csrf
 from storefront.rules.text import is_clean
 from storefront.services import sessions
+from storefront.web import cookies
 
 View = TypeVar("View", bound=Callable[..., Any])
 
@@ -111,6 +112,8 @@ def init_app(app: Flask, config: Config) -> None:
     app.url_map.converters["int"] = _RowId
     app.before_request(_refuse_bad_requests)
     csrf.init_app(app)
+    app.session_interface = cookies.Cookies(app)
+    app.jinja_env.globals["csrf_token"] = cookies.form_tokens()
 
     wsgi_app = _at_base_url(app.wsgi_app, config)
     if config.proxies:

@@ -18,7 +18,7 @@ from storefront.rules.places import country_names
 from storefront.services import formats, gateways, products
 from storefront.services.cache import cached, remember
 from storefront.services.settings import Branding, General, ShopPages
-from storefront.web import slots, visitor
+from storefront.web import jinja, slots, visitor
 from storefront.web.prose import prose
 
 _PACKAGE = Path(__file__).parent.parent
@@ -76,15 +76,13 @@ def with_query(**changes: object) -> str:
     return "?" + urlencode({key: value for key, value in query.items() if value not in (None, "")})
 
 
-def reuse(*key: Hashable, caller: Callable[[], Markup]) -> Markup:
+def reuse(*key: Hashable, caller: Callable[[], Markup], unless: object = False) -> Markup:
     """`{% call reuse(...) %}` draws its body once for each key, language and catalogue."""
-    return remember((reuse, *key, formats.language()), caller)
+    return caller() if unless else remember((reuse, *key, formats.language()), caller)
 
 
-def blank_fields(fields: Sequence[Field]) -> tuple[str, ...]:
-    """Their names if none has a value or an error, or else nothing."""
-    used = any(field.data or field.errors for field in fields)
-    return () if used else tuple(field.name for field in fields)
+def any_used(fields: Sequence[Field]) -> bool:
+    return any(field.data or field.errors for field in fields)
 
 
 def media_url(name: str) -> str:
@@ -112,11 +110,12 @@ def init_app(app: Flask, config: Config) -> None:
     app.config["SEND_FILE_MAX_AGE_DEFAULT"] = YEAR
     folders = (config.instance / "templates", _PACKAGE / "templates")
     app.jinja_loader = ChoiceLoader([FileSystemLoader(folder) for folder in folders])
+    app.jinja_environment = jinja.Environment
     environment = app.jinja_env
     environment.trim_blocks = environment.lstrip_blocks = True
     environment.globals.update(
         asset=asset,
-        blank_fields=blank_fields,
+        any_used=any_used,
         branding=Branding.current,
         country_options=country_options,
         here=visitor.here,

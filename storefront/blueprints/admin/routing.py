@@ -74,7 +74,7 @@ def _gate() -> Response | None:
 @bp.app_template_global()
 def may(permission: str) -> bool:
     member = visitor.member_or_none()
-    return member is not None and member.may(permission)
+    return bool(member and member.role_id and member.may(permission))
 
 
 @bp.app_template_global()

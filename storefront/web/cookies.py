@@ -1,0 +1,44 @@
+"""The session cookie and the token of forms, each checked or signed once and then remembered."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from datetime import datetime
+from functools import lru_cache
+
+from flask import Flask, Request, session
+from flask.sessions import SecureCookieSession, SecureCookieSessionInterface
+from flask_wtf.csrf import generate_csrf
+from itsdangerous import BadSignature
+
+from storefront.clock import now
+
+_BROWSERS = 512
+
+
+class Cookies(SecureCookieSessionInterface):
+    """A browser sends the same cookie again and again. Only those that verify are remembered."""
+
+    def __init__(self, app: Flask) -> None:
+        @lru_cache(_BROWSERS)
+        def verified(cookie: str) -> tuple[str, datetime]:
+            signer = self.get_signing_serializer(app)
+            assert signer is not None
+            content, signed_at = signer.loads(cookie, return_timestamp=True)
+            # As text, so that no request can change what another one reads.
+            return self.serializer.dumps(content), signed_at + app.permanent_session_lifetime
+
+        self._verified = verified
+
+    def open_session(self, app: Flask, request: Request) -> SecureCookieSession:
+        if cookie := request.cookies.get(self.get_cookie_name(app)):
+            with suppress(BadSignature):
+                content, ends = self._verified(cookie)
+                if now() <= ends:
+                    return self.session_class(self.serializer.loads(content))
+        return self.session_class()
+
+
+def form_tokens() -> Callable[[], str]:
+    """`csrf_token` for templates. A token has no time limit, so one serves a whole session."""
+    signed: Callable[[str], str] = lru_cache(_BROWSERS)(lambda _secret: generate_csrf())
+    return lambda: signed(secret) if (secret := session.get("csrf_token")) else generate_csrf()
