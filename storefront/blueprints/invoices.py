@@ -26,7 +26,9 @@ def _visible(number: str) -> Invoice:
 @bp.get("/<number>")
 @login_required
 def page(number: str) -> str:
-    return render_template("account/invoice.html", document=invoice_text.document(_visible(number)))
+    invoice = _visible(number)
+    own = invoice.order.member_id == visitor.current_member().id
+    return render_template("account/invoice.html", document=invoice_text.document(invoice), own=own)
 
 
 @bp.get("/<number>.pdf")

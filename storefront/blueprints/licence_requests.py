@@ -111,4 +111,4 @@ def add_code() -> ResponseReturnValue:
             envato.add_code(member, username, code, visitor.address())
             flash(_("Your licence is ready."))
             return redirect(url_for("licences.mine"))
-    return render_template("licences/envato.html", form=form, username=known), form.status
+    return render_template("licences/add_code.html", form=form, username=known), form.status
