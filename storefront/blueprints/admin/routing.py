@@ -11,7 +11,7 @@ from werkzeug import Response
 from storefront.db import session
 from storefront.errors import Refused
 from storefront.services import audit, two_step
-from storefront.web import slots, visitor
+from storefront.web import visitor
 
 View = TypeVar("View", bound=Callable[..., Any])
 Row = TypeVar("Row")
@@ -89,9 +89,6 @@ def admin_menu() -> list[tuple[str, list[tuple[str, str, bool]]]]:
         for group in GROUPS
     )
     return [(group, links) for group, links in groups if links]
-
-
-slots.add_to_menu("main", slots.MenuItem("Admin", "admin.dashboard", 99, lambda: may("access")))
 
 
 def found(model: type[Row], row_id: object) -> Row:
