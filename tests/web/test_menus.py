@@ -52,3 +52,12 @@ def test_an_invoice_is_under_transactions_for_its_buyer_only(shop, ada):
     assert marked(own) == ["Transactions"] and len(own.soup.select("h1")) == 1
     as_staff = shop.admin().open(own.url)
     assert as_staff.soup.h1.text == "Invoice" and not as_staff.soup.select(".side")
+
+
+def test_the_admin_link_ends_the_header_and_is_for_staff(shop):
+    def header(browser):
+        return [link.text for link in browser.open("/").soup.select(".site-header nav a")]
+
+    shop.load(pages=[{"slug": "about", "title": "About", "body": "Us.", "in_menu": True}])
+    assert header(shop.admin()) == ["Memberships", "About", "Admin"]
+    assert header(shop.signed_in(shop.join())) == header(shop.guest()) == ["Memberships", "About"]
