@@ -135,6 +135,8 @@ def _on_profile(member: Member) -> str | None:
 @login_required
 def edit() -> ResponseReturnValue:
     form = _profile_form(visitor.current_member())
+    if not list(form):
+        return redirect(url_for("profile.details"))
     if form.validate_on_submit():
         custom_fields.save(visitor.current_member(), _answers(form))
         flash(_("Your details are saved."))

@@ -45,3 +45,7 @@ def test_billing_details_are_checked_saved_and_offered_at_checkout(shop):
     assert "not a valid VAT number" in page.error("vat_number")
     page.press("Save", vat_number="136 695 976")
     assert browser.open("/checkout/gold").value("vat_number") == "DE136695976"
+
+
+def test_without_custom_fields_their_page_leads_to_the_profile(shop):
+    assert shop.signed_in(shop.join()).open("/account/profile/details").path == "/account/profile"
