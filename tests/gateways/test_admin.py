@@ -101,3 +101,13 @@ def test_tries_at_saving_a_card_are_limited(shop):
     for _ in range(8):
         assert "/test-gateway/" in page.press("Save a card", follow=False).response.text
     assert "tried this several times" in page.press("Save a card")
+
+
+def test_the_list_says_what_paypal_needs_to_renew(boss):
+    def renewal(title):
+        link = boss.open("/admin/gateways").soup.find("a", string=title)
+        return link.find_parent("tr").select("td")[2].text
+
+    assert (renewal("PayPal"), renewal("Card (eWAY)")) == ("Once Vault is on", "No")
+    boss.open("/admin/gateways/paypal").press("Save", vault=True)
+    assert renewal("PayPal") == "Yes"

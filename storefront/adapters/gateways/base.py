@@ -143,6 +143,8 @@ class Gateway:
     hosted: ClassVar[bool] = True
     """False where the buyer pays outside the shop and an administrator confirms it."""
     saves_methods: bool = False
+    saving_needs: ClassVar[str] = ""
+    """What the seller must switch on, where `saves_methods` depends on an option."""
     finds_charges: ClassVar[bool] = True
     """False if None from `look_up` means only that a charge is safe to repeat."""
     refunds: ClassVar[bool] = False

@@ -70,6 +70,7 @@ class PayPal(PayPalApi):
         "In PayPal's developer dashboard, make a REST app, and give it a webhook with the "
         f"callback URL and these events: {', '.join(EVENTS)}."
     )
+    saving_needs = "Vault"
     settings = (
         Option("client_id", "Client ID", required=True),
         Option("client_secret", "Client secret", required=True, secret=True),
@@ -77,8 +78,8 @@ class PayPal(PayPalApi):
         Option("brand_name", "Name on the payment page", "Empty: as in your PayPal account."),
         Option(
             "vault",
-            "Offer automatic renewal",
-            "PayPal must first approve your account for saving payment methods (Vault).",
+            "Offer automatic renewal (Vault)",
+            "PayPal must first approve your account for saving payment methods.",
             flag=True,
         ),
         Option("immediate", "Refuse e-checks", "They take days to clear.", flag=True),
