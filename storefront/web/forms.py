@@ -63,7 +63,7 @@ class Form(FlaskForm):  # type: ignore[misc]
         for name, message in error.problems.items():
             field = self._fields.get((name or "").replace(".", "__"))
             if field is None:
-                self.form_errors.append(message)
+                self.form_errors.append(_(message))
             else:
                 field.errors = [message]
 
