@@ -59,7 +59,7 @@ def _let_own_sites_read(response: Response) -> Response:
 
 @bp.errorhandler(Refused)
 def _refused(error: Refused) -> tuple[Response, int]:
-    return jsonify(error={"code": error.code, "message": error.message}), error.status
+    return jsonify(error={"code": error.code, "message": _(error.message)}), error.status
 
 
 def _body(schema: type[fields.M]) -> fields.M:
@@ -118,6 +118,7 @@ def status() -> Response:
     return jsonify(
         links=[next((states[key] for key in each if key in states), None) for each in keys],
         words={
+            "language": formats.language(),
             "open": _("You have access"),
             "thanks": _("Thank you!"),
             "cancel": _("Cancel"),

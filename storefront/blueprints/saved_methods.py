@@ -38,7 +38,7 @@ def add() -> Response:
     try:
         handoff = saved_methods.begin(current_member(), request.form.get("gateway", ""))
     except (TooMany, Unavailable) as error:
-        flash(error.message, "error")
+        flash(_(error.message), "error")
         return _back()
     return responses.leave_for(handoff)
 
@@ -63,7 +63,7 @@ def remove(method_id: int) -> Response:
     try:
         saved_methods.remove(current_member(), method_id)
     except Conflict as error:
-        flash(error.message, "error")
+        flash(_(error.message), "error")
     else:
         flash(_("The payment method is removed."))
     return _back()

@@ -43,7 +43,7 @@ def site(address: str, field: str = "domain") -> str:
 def fold_code(code: str) -> str:
     code = code.strip()
     if not 0 < len(code) <= 200 or not is_clean(code):
-        raise Refused("Give a purchase code of up to 200 characters.", "purchase_code")
+        raise Refused(_("Give a purchase code of up to 200 characters."), "purchase_code")
     return code.lower() if UUID.fullmatch(code) else code
 
 

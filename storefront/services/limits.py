@@ -4,7 +4,7 @@ import secrets
 from dataclasses import dataclass
 from datetime import timedelta
 
-from flask_babel import gettext as _
+from flask_babel import ngettext
 from sqlalchemy import Select, bindparam, delete, func, select
 
 from storefront.clock import now
@@ -40,7 +40,13 @@ class Limit:
         allowed = {mine: self.per_account, ours: self.per_address}
         if any(count >= allowed[counter] + beyond for counter, count in found):
             minutes = int(self.window.total_seconds() // 60)
-            raise TooMany(_("Too many tries. Please wait %(minutes)s minutes.", minutes=minutes))
+            raise TooMany(
+                ngettext(
+                    "Too many tries. Please wait %(num)s minute.",
+                    "Too many tries. Please wait %(num)s minutes.",
+                    minutes,
+                )
+            )
 
     def count(self, account: object, address: str, guess: str | None = None) -> str:
         """Record a failure. The same `guess` made again counts once."""

@@ -3,6 +3,7 @@
 from typing import Any, ClassVar, TypeVar
 
 from flask_babel import gettext as _
+from flask_babel import ngettext
 from sqlalchemy import Select, select
 
 from storefront.errors import NotFound
@@ -74,7 +75,14 @@ class PackageKind(ProductKind):
     def summary(self, product: Package) -> str:
         credits = formats.credits(product.credits)
         if product.valid.forever:
-            return str(_("%(credits)s that never expire", credits=credits))
+            return str(
+                ngettext(
+                    "%(credits)s that never expires",
+                    "%(credits)s that never expire",
+                    product.credits,
+                    credits=credits,
+                )
+            )
         valid = formats.duration(product.valid)
         return str(_("%(credits)s, valid for %(time)s", credits=credits, time=valid))
 

@@ -54,7 +54,7 @@
   const refreshQuietly = () => (loading = refresh().catch((error) => console.warn("paylink.js:", error.message)).finally(() => (loading = null)));
 
   function countdown(seconds) {
-    if (seconds >= 2 * 86400) return new Intl.NumberFormat(undefined, { style: "unit", unit: "day", unitDisplay: "long" }).format(Math.floor(seconds / 86400));
+    if (seconds >= 2 * 86400) return new Intl.NumberFormat(words.language, { style: "unit", unit: "day", unitDisplay: "long" }).format(Math.floor(seconds / 86400));
     const two = (number) => String(number).padStart(2, "0"), minutes = Math.floor(seconds / 60);
     return `${minutes < 60 ? minutes : `${Math.floor(minutes / 60)}:${two(minutes % 60)}`}:${two(seconds % 60)}`;
   }

@@ -12,6 +12,12 @@ N_("Card, UPI or net banking (CCAvenue)")
 N_("PayPal")
 N_("Test card")
 
+# The test gateway's saved cards.
+N_("Test card 0002")
+N_("Test card 0119")
+N_("Test card 3184")
+N_("Test card 4242")
+
 # The default of `offline_instructions`.
 N_("Please transfer **{AMOUNT}**, quoting **{SUBSCRIPTION}**.")
 

@@ -2,8 +2,9 @@
 
 import pytest
 
+from tests.imports.kit import bring
 from tests.kit.browser import PASSWORD
-from tests.kit.shop import GOLD
+from tests.kit.shop import GOLD, PACK
 
 
 @pytest.fixture(autouse=True)
@@ -126,3 +127,38 @@ def test_file_sizes_are_in_the_readers_format(shop, language, size):
     browser = shop.signed_in(ada)
     browser.open(f"/account?lang={language}")
     assert size in browser.open(link)
+
+
+@pytest.mark.parametrize(
+    ("language", "days", "badge", "words"),
+    [
+        ("en", 1, "1-day free trial", "1 day"),
+        ("en", 2, "2-day free trial", "2 days"),
+        ("de", 1, "1 Tag kostenlos", "1 Tag"),
+        ("de", 2, "2 Tage kostenlos", "2 Tage"),
+    ],
+)
+def test_the_days_of_a_trial_agree_with_their_number(shop, language, days, badge, words):
+    shop.load(levels=[{"slug": "gold", "trial_days": days}])
+    assert badge in reader(shop, language).open("/")
+    for browser in (shop.guest(), shop.signed_in(shop.join())):
+        text = browser.open(f"/checkout/gold?lang={language}").text
+        assert f" {words} " in text.replace(".", " ")
+
+
+def test_one_credit_never_expires(shop):
+    shop.load(packages=[PACK | {"credits": 1, "valid": "forever"}])
+    assert "1 credit that never expires" in shop.guest().open("/credits")
+
+
+def test_what_the_shop_itself_named_is_in_german(shop):
+    (shop.folder / "files" / "oaks.pdf").write_text("Oaks")
+    shop.load(files=[{"name": "oaks.pdf", "title": "Oaks"}])
+    browser = shop.signed_in(shop.join())
+    bring(shop, "email,credits\nada@example.com,5\n")
+    browser.buy("gold", auto_renew=True)
+    assert "Testkarte 4242" in browser.open("/account/subscriptions?lang=de")
+    assert "Herunterladen" in browser.open("/account/downloads")
+    history = browser.open("/account/transactions")
+    line = browser.open(history.soup.select_one("td a[href*='/transactions/']")["href"])
+    assert "Opening balance" not in history.text + line.text
