@@ -8,6 +8,7 @@ from typing import Any
 import click
 
 from storefront.cli.support import in_shop
+from storefront.rules.counting import counted
 from storefront.rules.text import csv_chunks
 from storefront.services import audit
 from storefront.services.imports import ambra, exporting, running
@@ -45,7 +46,7 @@ def _progress() -> Progress:
 
 
 def _tell(report: Report, dry_run: bool) -> None:
-    click.echo(f"Read {report.rows:,} row{'s' * (report.rows != 1)}: {report.source}.")
+    click.echo(f"Read {counted(report.rows, 'row')}: {report.source}.")
     for line in report.notes.lines(report.unit, 20):
         click.echo(line)
     if report.problems:

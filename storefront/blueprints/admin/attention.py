@@ -10,6 +10,7 @@ from storefront.blueprints.admin.routing import Concern, concerns
 from storefront.clock import now
 from storefront.db import session
 from storefront.models.orders import OrderFlag, RefundRequest
+from storefront.rules.counting import counted
 from storefront.services import formats, lease, outbox
 
 # A restart or a change of leader takes seconds, and is no reason for alarm.
@@ -36,10 +37,6 @@ def _count(*conditions: ColumnElement[bool]) -> int:
     return session.scalar(select(func.count()).where(*conditions)) or 0
 
 
-def _some(count: int, one: str, many: str) -> str:
-    return f"{formats.number(count)} {one if count == 1 else many}"
-
-
 @concerns
 def _scheduler() -> Iterator[Concern]:
     seen = lease.last_seen()
@@ -54,13 +51,13 @@ def _scheduler() -> Iterator[Concern]:
 @concerns
 def _payments() -> Iterator[Concern]:
     if count := _count(ATTENTION["offline"][1]):
-        waiting = _some(count, "offline payment is", "offline payments are")
+        waiting = counted(count, "offline payment is", "offline payments are")
         yield Concern(f"{waiting} waiting", "admin.orders", {"attention": "offline"})
     if count := _count(ATTENTION["unknown"][1]):
-        unknown = _some(count, "payment is", "payments are")
+        unknown = counted(count, "payment is", "payments are")
         yield Concern(f"{unknown} in an unknown state", "admin.orders", {"attention": "unknown"})
     if count := _count(RefundRequest.check_at.is_not(None)):
-        refunds = _some(count, "refund is", "refunds are")
+        refunds = counted(count, "refund is", "refunds are")
         yield Concern(f"{refunds} not confirmed yet", "admin.orders", {"attention": "refunding"})
 
 
@@ -69,7 +66,7 @@ def _flags() -> Iterator[Concern]:
     unseen = select(OrderFlag.kind, func.count()).filter_by(seen_at=None).group_by(OrderFlag.kind)
     for kind, count in session.execute(unseen):
         what = _FLAGS.get(kind, f"flagged: {kind.replace('_', ' ')}")
-        text = f"{_some(count, 'order was', 'orders were')} {what}"
+        text = f"{counted(count, 'order was', 'orders were')} {what}"
         yield Concern(text, "admin.orders", {"attention": "flagged"})
 
 
@@ -77,7 +74,7 @@ def _flags() -> Iterator[Concern]:
 def _mail() -> Iterator[Concern]:
     if count := _count(outbox.FAILED):
         yield Concern(
-            f"{_some(count, 'mail', 'mails')} could not be sent",
+            f"{counted(count, 'mail', 'mails')} could not be sent",
             "admin.outbox",
             {"state": "failed"},
         )

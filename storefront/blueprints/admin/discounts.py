@@ -16,6 +16,7 @@ from storefront.clock import now
 from storefront.db import session, writing
 from storefront.models.orders import PAID, Order
 from storefront.models.pricing import Coupon, UpgradeRule
+from storefront.rules.counting import counted
 from storefront.rules.money import percent_text
 from storefront.services import audit, formats
 from storefront.services.catalog.pricing import CouponBatch, generate_coupons
@@ -119,7 +120,7 @@ add_screens(
     columns=[
         Column("Levels", _route),
         Column("Title", lambda rule: rule.title),
-        Column("Held for", lambda rule: f"{rule.min_days} to {rule.max_days} days"),
+        Column("Held for", lambda rule: f"{rule.min_days} to {counted(rule.max_days, 'day')}"),
         Column("Discount", _discount, numeric=True),
         PUBLISHED,
     ],

@@ -12,6 +12,7 @@ from storefront.blueprints.admin.lists import Badge, Column, Filter, Listing
 from storefront.blueprints.admin.routing import Concern, concerns, found, log, reporting, route
 from storefront.db import session, writing
 from storefront.models.integrations import SQL, WEBHOOK, Delivery, Target
+from storefront.rules.counting import counted
 from storefront.services import deliveries, integrations, plugins, targets
 
 _KINDS = {SQL: "SQL target", WEBHOOK: "webhook"}
@@ -160,7 +161,7 @@ def delivery_skip(delivery_id: int) -> ResponseReturnValue:
 @concerns
 def _failures() -> Iterator[Concern]:
     if count := session.scalar(select(func.count(Delivery.id)).where(deliveries.FAILING)):
-        text = f"{count} {'delivery' if count == 1 else 'deliveries'} to targets or plugins failed."
+        text = f"{counted(count, 'delivery', 'deliveries')} to targets or plugins failed."
         yield Concern(text, "admin.deliveries", {"state": "failed"})
     for each in plugins.installed().values():
         if each.error:

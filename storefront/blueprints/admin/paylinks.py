@@ -59,7 +59,7 @@ def _markup(offer: Offer) -> str:
         "href": offer.href or (offer.unlock if addresses.is_url(offer.unlock) else "#"),
         "unlock": "none" if offer.donation else offer.unlock,
         "appendable": "true" if offer.appendable else None,
-        "price": f"{offer.credit_price} credits"
+        "price": f"{offer.credit_price} credit{'s' * (offer.credit_price != 1)}"
         if offer.credit_price
         else f"{money} {money.currency}",
         "duration": None if offer.duration.forever else duration,

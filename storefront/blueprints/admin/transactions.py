@@ -106,7 +106,8 @@ def _adjust(members: Sequence[Member], typed: Adjustment) -> str:
             log(f"{done} credits", credits, {"comment": ["", typed.comment]}, member_id=member_id)
     if not changed:
         return "This adjustment had already been made, so it was not made again."
-    return f"{done} {credits}{f' for each of {len(changed)} members' if members[1:] else ''}."
+    whom = f"each of {len(changed)} members" if changed[1:] else "1 member"
+    return f"{done} {credits} for {whom}." if members[1:] else f"{done} {credits}."
 
 
 def adjustment_page(members: Sequence[Member], back: str) -> ResponseReturnValue:

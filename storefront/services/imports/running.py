@@ -10,6 +10,7 @@ from storefront.adapters.sheets import Sheet
 from storefront.db import release, writing
 from storefront.errors import Conflict, Refused
 from storefront.rules import layouts, sheet_values
+from storefront.rules.counting import counted
 from storefront.rules.periods import Duration
 from storefront.services import cache, formats
 from storefront.services.imports import planning, storing
@@ -146,5 +147,5 @@ def _described(person: Person) -> list[str]:
         for period in person.periods[:3]
     ]
     gets += [f"a licence of {held.software.title}" for held in person.licences[:3]]
-    gets += [f"{person.credits} credits"] if person.credits else []
+    gets += [counted(person.credits, "credit")] if person.credits else []
     return [person.email, person.details.get("name", ""), "; ".join(gets)]
