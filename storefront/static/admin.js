@@ -1,3 +1,16 @@
+// Labelled cells let a table fold into cards on a phone, as the lists do. Without them it scrolls.
+for (const box of document.querySelectorAll(".admin .table:not(.listing)")) {
+  const headings = [...box.querySelectorAll("thead th")].map((heading) => heading.textContent);
+  for (const row of box.querySelectorAll("tbody tr")) {
+    let column = 0;
+    for (const cell of row.cells) {
+      if (column) cell.dataset.label = headings[column];
+      column += cell.colSpan;
+    }
+  }
+  box.classList.add("listing");
+}
+
 // On a phone the menu starts folded and opens one group at a time, so the page is not pushed down.
 if (matchMedia("(max-width: 52rem)").matches) {
   for (const group of document.querySelectorAll(".side details")) {

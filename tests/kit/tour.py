@@ -14,6 +14,9 @@ _VARIED = {"admin.settings_section", "admin.gateway", "admin.target_new"}
 _FAULTS = """async () => {
   const {violations} = await axe.run({resultTypes: ["violations"]});
   const faults = violations.map(each => `${each.id} at ${each.nodes[0].html.slice(0, 120)}`);
+  for (const box of document.querySelectorAll(".table:not(.compare)")) {
+    if (box.scrollWidth > box.clientWidth) faults.push(`the table ${box.ariaLabel} scrolls`);
+  }
   const root = document.documentElement;
   return root.scrollWidth > root.clientWidth ? [...faults, "sideways overflow"] : faults;
 }"""
