@@ -2,6 +2,8 @@
 
 import pytest
 
+from storefront.errors import Unavailable
+from storefront.services import accounts
 from tests.imports.kit import bring
 from tests.kit.browser import PASSWORD
 from tests.kit.shop import GOLD, PACK
@@ -162,3 +164,13 @@ def test_what_the_shop_itself_named_is_in_german(shop):
     history = browser.open("/account/transactions")
     line = browser.open(history.soup.select_one("td a[href*='/transactions/']")["href"])
     assert "Opening balance" not in history.text + line.text
+
+
+def test_a_form_says_in_german_that_the_shop_is_busy(shop, monkeypatch):
+    def busy(*_args, **_options):
+        raise Unavailable("The shop is busy. Nothing was changed; please try again.")
+
+    monkeypatch.setattr(accounts, "register", busy)
+    form = reader(shop).open("/register")
+    page = form.press("Konto", name="Jo", email="jo@example.com", password=PASSWORD)
+    assert page.status == 503 and page.soup.select("form .notice") and "busy" not in page
