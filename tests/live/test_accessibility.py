@@ -95,9 +95,10 @@ def test_every_page_of_the_sample_shop(tab, tmp_path):
     with running(command, {"STOREFRONT_INSTANCE": str(tmp_path)}, tmp_path / "log", url):
         app = create_app({"STOREFRONT_INSTANCE": str(folder)})
         with app.app_context():
-            # Both add pages. No purchase code is sent, so nothing asks Envato.
+            # These add pages. No purchase code is sent, so nothing asks Envato.
             envato.save_token("made-up")
             catalog_file.load({"settings": {"confirm_downloads": True}})
+            catalog_file.load({"custom_fields": [{"name": "nick", "label": "Nickname"}]})
         tour = Tour(tab, url, app.url_map)
         as_a_guest(tour)
         as_a_member(tour)
