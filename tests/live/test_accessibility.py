@@ -109,7 +109,7 @@ def test_every_page_of_the_sample_shop(tab, tmp_path):
 
     served = {rule.endpoint for rule in app.url_map.iter_rules() if "GET" in rule.methods}
     pages = {endpoint for endpoint in served if not endpoint.startswith("api.")} - tour.not_html
-    assert tour.faults == []
+    assert tour.faults == [], "\n".join(tour.faults)
     assert pages - tour.shown == set(NO_PAGE)
 
 
