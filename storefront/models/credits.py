@@ -36,6 +36,8 @@ class Grant(Base):
     rule: Mapped[str | None]
     """The group's or level's rule that gave it, whose next grant may forfeit it."""
     order_id: Mapped[int | None] = mapped_column(ForeignKey("orders.id"), index=True)
+    shared_by: Mapped[list[int] | None]
+    """In place of `order_id`, while two or more unrefunded orders stand behind a group's grant."""
     amount: Mapped[int]
     remaining: Mapped[int]
     expires_at: Mapped[datetime | None]

@@ -1,7 +1,7 @@
 """Credits that come with a group: once on joining, then after each period spent in it."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -11,6 +11,7 @@ from sqlalchemy import Select, bindparam, false, insert, literal, select, union,
 from storefront.clock import now
 from storefront.db import session, writing
 from storefront.models.base import UtcDateTime
+from storefront.models.credits import Grant
 from storefront.models.groups import Allowance, Group, GroupMember
 from storefront.models.members import Member
 from storefront.models.orders import COMPLETED, Order
@@ -34,10 +35,10 @@ class _Standing:
     by_hand: dict[int, datetime] = field(default_factory=dict)
     periods: list[Subscription] = field(default_factory=list)
 
-    def is_in(self, group: Group, at: datetime, without: Subscription | None = None) -> bool:
+    def is_in(self, group: Group, at: datetime, without: Collection[Subscription] = ()) -> bool:
         if group.id in self.by_hand and self.by_hand[group.id] <= at:
             return True
-        return group.id in groups.through_levels([p for p in self.periods if p is not without], at)
+        return group.id in groups.through_levels([p for p in self.periods if p not in without], at)
 
     def enters(self, group: Group, since: datetime) -> datetime | None:
         """The first moment in the group, from `since` on."""
@@ -46,10 +47,18 @@ class _Standing:
         later = sorted(at for at in (*starts, *self.by_hand.values()) if at > since)
         return next((at for at in (since, *later) if self.is_in(group, at)), None)
 
-    def sole_order(self, group: Group, at: datetime) -> int | None:
-        """The order without which the member would not be in the group."""
-        needed = (p for p in reversed(self.periods) if not self.is_in(group, at, without=p))
-        return next((period.order_id for period in needed), None)
+    def orders_behind(self, group: Group, at: datetime) -> tuple[int, ...]:
+        """The orders that would all have to go for the member not to be in the group.
+
+        Empty if the member would be in it anyway, by hand or through a gift.
+        """
+        needed = set(self.periods)
+        for period in reversed(self.periods):
+            if not self.is_in(group, at, without=needed - {period}):
+                needed.remove(period)
+        ids = tuple(sorted(period.order_id for period in needed if period.order_id))
+        by_orders_alone = len(ids) == len(needed) and not self.is_in(group, at, without=needed)
+        return ids if by_orders_alone else ()
 
 
 def _standings(member_ids: Sequence[int]) -> dict[int, _Standing]:
@@ -114,17 +123,24 @@ def _advance(row: Allowance, group: Group, standing: _Standing) -> None:
     row.check_at = row.period_ends or row.check_at
 
     ends = row.period_ends or (at if group.period_credits else None)
+
+    def give(credits: int, once: str, behind: Sequence[int], *, replacing: bool = True) -> None:
+        sole = behind[0] if len(behind) == 1 else None
+        lot = rule.give(row.member_id, credits, once, ends, sole, replacing=replacing)
+        if lot and behind[1:]:
+            lot.shared_by = list(behind)
+
     if welcome_at and group.join_credits and not row.welcomed:
-        row.welcomed, order_id = True, standing.sole_order(group, welcome_at)
-        rule.give(row.member_id, group.join_credits, "joined", ends, order_id, replacing=False)
-    orders = {t: standing.sole_order(group, t) for t in earned[0 if group.rollover else -1 :]}
+        row.welcomed = True
+        behind = standing.orders_behind(group, welcome_at)
+        give(group.join_credits, "joined", behind, replacing=False)
+    orders = {t: standing.orders_behind(group, t) for t in earned[0 if group.rollover else -1 :]}
     counts = dict.fromkeys(orders, 1)
     if len(orders) > _MOST_GRANTS:
-        last = {order_id: moment for moment, order_id in orders.items()}
-        counts = {last[order_id]: count for order_id, count in Counter(orders.values()).items()}
+        last = {behind: moment for moment, behind in orders.items()}
+        counts = {last[behind]: count for behind, count in Counter(orders.values()).items()}
     for moment, count in counts.items():
-        credits = min(group.period_credits * count, MAX_CREDITS)
-        rule.give(row.member_id, credits, iso(moment), ends, orders[moment])
+        give(min(group.period_credits * count, MAX_CREDITS), iso(moment), orders[moment])
 
 
 @sweeps.sweep("group credits", sweeps.GRANT, lambda: _DUE.params(now=now()))
@@ -163,6 +179,15 @@ def _after_a_change(member: Member) -> None:
 def _after_a_payment(order: Order) -> None:
     if order.gross and not order.member.confirmed_at:
         _after_a_change(order.member)
+
+
+@events.order_refunded.connect
+def _leave_to_the_other_orders(order: Order) -> None:
+    """A shared grant ends up as the last order's own, so that its refund takes it back."""
+    shared = select(Grant).filter_by(member_id=order.member_id).where(Grant.shared_by.is_not(None))
+    for lot in session.scalars(shared).all():
+        rest = [order_id for order_id in lot.shared_by or () if order_id != order.id]
+        lot.order_id, lot.shared_by = (None, rest) if rest[1:] else (rest[0], None)
 
 
 def review(group_id: int) -> None:

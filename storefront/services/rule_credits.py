@@ -27,18 +27,18 @@ class Rule:
         order_id: int | None,
         *,
         replacing: bool = True,
-    ) -> None:
+    ) -> Grant | None:
         """Make the grant that `once` names, unless it was made. Hold the member's lock."""
         name = f"{self.source}:{self.id}"
         key, mine = f"{name}:{once}", select(Grant).filter_by(member_id=member_id)
         if not credits or session.scalar(mine.filter_by(key=key)):
-            return
+            return None
         before = ledger.balance(member_id)
         if replacing and not self.rollover:
             # Spent ones too, or a refund could bring their credits back to life.
             for lot in session.scalars(mine.filter_by(rule=name, expires_at=None)).all():
                 ledger.withdraw(lot, "forfeit")
-        ledger.grant(
+        granted = ledger.grant(
             member_id,
             credits,
             self.source,
@@ -49,3 +49,4 @@ class Rule:
             order_id=order_id,
         )
         credit_notices.warn_if_low(member_id, before, ledger.balance(member_id))
+        return granted

@@ -1,8 +1,10 @@
 """Credits from groups and levels, free trials, and the low-balance mail."""
 
 import pytest
+from sqlalchemy import select
 
-from storefront.db import writing
+from storefront.db import session, writing
+from storefront.models.orders import OrderFlag
 from storefront.services import group_credits, groups, members
 from tests.kit.browser import PASSWORD
 from tests.kit.shop import GOLD, PACK
@@ -96,6 +98,59 @@ def test_a_refund_takes_group_credits_that_came_only_through_it(shop, by_hand, l
     refund(shop, ada)
     browser.buy("gold")
     assert shop.balance(ada) == left
+
+
+def in_the_group_twice(clock, shop, until, period="10 days"):
+    """Two levels, each with an order of its own, earn period credits together."""
+    plan = PLAN | {"join_credits": 0, "period": period, "rollover": True}
+    shop.load(groups=[plan], levels=[VIA_GOLD, VIA_GOLD | {"slug": "silver", "title": "Silver"}])
+    browser = shop.signed_in(ada := shop.join())
+    browser.buy("gold")
+    browser.buy("silver")
+    clock(until)
+    shop.jobs()
+    return ada
+
+
+@pytest.mark.parametrize("turns", [(0, 1), (1, 0)])
+@pytest.mark.parametrize(("period", "earned"), [("10 days", 5), ("1 hour", 1200)])
+def test_group_credits_of_two_orders_go_with_the_last_refund(clock, shop, turns, period, earned):
+    ada = in_the_group_twice(clock, shop, "2027-01-11T12:00", period)
+    spend(shop, ada, 2)
+    refund(shop, ada, turns[0])
+    assert shop.balance(ada) == earned - 2
+    refund(shop, ada, turns[1])
+    assert shop.balance(ada) == 0
+    with shop.inside():
+        flagged = session.execute(select(OrderFlag.order_id, OrderFlag.detail)).all()
+    last = shop.orders(ada)[turns[1]]["id"]
+    assert flagged == [(last, "2 of its credits had already been spent.")]
+
+
+def test_a_later_order_does_not_save_the_credits_of_earlier_ones(clock, shop):
+    ada = in_the_group_twice(clock, shop, "2027-01-11T12:00")
+    shop.signed_in(ada).buy("gold")
+    refund(shop, ada, 1)
+    refund(shop, ada, 2)
+    assert (shop.member(ada)["groups"], shop.balance(ada)) == (["Plan"], 0)
+
+
+@pytest.mark.parametrize(("gift", "left"), [(False, 0), (True, 10)])
+def test_a_group_that_outlives_its_levels_is_held_through_all_their_orders(clock, shop, gift, left):
+    shop.load(levels=[VIA_GOLD | {"leave_groups": []}])
+    browser = shop.signed_in(ada := shop.join())
+    for _ in range(3):
+        browser.buy("gold")
+    if gift:
+        shop.post(f"/members/{ada}/subscriptions", level="gold")
+    clock("2027-06-01T12:00")
+    shop.load(groups=[PLAN])
+    shop.jobs()
+    balances = []
+    for number in (1, 2, 0):
+        refund(shop, ada, number)
+        balances.append(shop.balance(ada))
+    assert balances == [10, 10, left]
 
 
 def test_credits_never_make_credits(clock, shop):
