@@ -3,7 +3,7 @@
 import logging
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 from storefront.adapters.gateways.base import (
     GATEWAYS,
@@ -95,6 +95,13 @@ def sale(order: Order) -> Sale:
         created_at=order.created_at,
         wanted=order.state in OPEN,
     )
+
+
+def close_page(order: Order) -> None:
+    """For an order that wants no more money. If it fails, reconciliation tries again."""
+    gateway, closing = get(order.gateway), sale(order)
+    with suppress(GatewayError, NoAnswer), calling(gateway, order.live):
+        gateway.close(closing)
 
 
 @contextmanager

@@ -13,7 +13,7 @@ from sqlalchemy import Select, select
 
 from storefront.clock import now
 from storefront.config import config
-from storefront.db import after_commit, lock_row, release, session, writing
+from storefront.db import after_commit, lock_row, session, writing
 from storefront.errors import Conflict, NotFound
 from storefront.models.credits import Grant, LedgerLine
 from storefront.models.members import Billing, Member
@@ -216,13 +216,7 @@ def cancel(order: Order, reason: str) -> None:
         if not abandoned and not order.renews_id:
             _announce(order)
         if order.handoff and reason != "declined":
-            after_commit(lambda: _close_at_gateway(order))
-
-
-def _close_at_gateway(order: Order) -> None:
-    gateway, sale = gateways.get(order.gateway), gateways.sale(order)
-    release()
-    gateway.close(sale)
+            after_commit(lambda: gateways.close_page(order))
 
 
 def revoke(order: Order) -> None:

@@ -25,7 +25,7 @@ from storefront.adapters.gateways.base import (
 )
 from storefront.clock import now
 from storefront.config import config
-from storefront.db import insert_once, release, session, writing
+from storefront.db import after_commit, insert_once, release, session, writing
 from storefront.errors import Refused, Unavailable
 from storefront.models.gateways import MethodSetup
 from storefront.models.orders import (
@@ -94,6 +94,9 @@ def hand_off(order: Order) -> Handoff:
             if order.handoff is None:
                 order.handoff, order.gateway_ref = asdict(handoff), handoff.gateway_ref
                 order.check_at = None if order.state in PAID else now() + FIRST_CHECK
+    if order.state not in OPEN:
+        # It was paid or cancelled while the gateway made the page, so nobody is shown that page.
+        return Handoff(config().url(f"/orders/{order.reference}"))
     assert order.handoff is not None
     return Handoff(**order.handoff)
 
@@ -298,6 +301,10 @@ def mark_paid(order: Order) -> None:
         if order.gross == 0:
             raise Refused("There is nothing to pay on this order.")
         record(order, CHARGE, "offline", order.reference, order.gross)
+        if order.handoff:
+            # The buyer may pay there before the page closes, and the report of it may get lost.
+            order.check_at = now() + FIRST_CHECK
+            after_commit(lambda: gateways.close_page(order))
 
 
 def ask(

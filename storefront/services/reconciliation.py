@@ -8,13 +8,13 @@ from sqlalchemy import Select, select
 from storefront.adapters.gateways.base import CannotTell, GatewayError, Kind, NoAnswer, Report
 from storefront.clock import now
 from storefront.db import session, writing
-from storefront.models.orders import CANCELLED, OPEN, Order
+from storefront.models.orders import OPEN, Order
 from storefront.models.subscriptions import Subscription
 from storefront.services import events, flags, gateways, orders, payments, sweeps
 from storefront.services.gateway_log import IGNORED, note
 
-WATCH_CANCELLED = timedelta(days=2)
-"""How long the page of a cancelled order may still take money, counted from the order."""
+WATCH_PAGE = timedelta(days=2)
+"""How long after an order its page may take money, though it was cancelled or marked paid."""
 WATCH_AT_MOST = timedelta(days=60)
 
 
@@ -58,14 +58,18 @@ def reconcile(order_id: int) -> None:
     else:
         if reports is None and order.unknown:
             _send_again(order)
-        elif order.state == CANCELLED and _is_over(reports, age):
-            with writing(order.member_id):
-                order.check_at = None
+        elif order.state not in OPEN and order.check_at:
+            if reports == [] and (order.handoff or order.gateway_ref):
+                # The page is still open: the first try at closing it failed, or was never made.
+                gateways.close_page(order)
+            if _is_over(reports, age):
+                with writing(order.member_id):
+                    order.check_at = None
 
 
 def _is_over(reports: list[Report] | None, age: timedelta) -> bool:
     kinds = {report.kind for report in reports or ()}
-    return Kind.PENDING not in kinds and (bool(kinds) or age >= WATCH_CANCELLED)
+    return Kind.PENDING not in kinds and (bool(kinds) or age >= WATCH_PAGE)
 
 
 @events.order_cancelled.connect

@@ -70,7 +70,7 @@ class Sale:
     gateway_ref: str | None = None
     created_at: datetime | None = None
     wanted: bool = True
-    """False once the order is cancelled: money that is only approved must then stay untaken."""
+    """False once the order is cancelled or paid: money that is only approved must stay untaken."""
     returned: Mapping[str, str] = field(default_factory=dict)
     """The query that the buyer came back with. It may say where to look, and proves nothing."""
 
@@ -193,7 +193,7 @@ class Gateway:
         raise GatewayError(f"{self.title} has no payment page.")
 
     def close(self, sale: Sale) -> None:
-        """Make an abandoned payment page unpayable, where the gateway allows it."""
+        """Make the payment page unpayable, where the gateway allows it. It may be asked again."""
 
     def read_reports(self, inbound: Inbound) -> list[Report]:
         """Verify a callback. A genuine one of no interest gives an empty list."""

@@ -1,7 +1,6 @@
 """Stripe: Checkout for the buyer, and PaymentIntents on a saved method for renewals."""
 
 import json
-from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
@@ -156,8 +155,7 @@ class Stripe(RemoteGateway):
 
     def close(self, sale: Sale) -> None:
         # Stripe refuses if the page is already paid or over, and the next look-up tells which.
-        with suppress(GatewayError, NoAnswer):
-            self._call("post", f"checkout/sessions/{sale.gateway_ref}/expire")
+        self._call("post", f"checkout/sessions/{sale.gateway_ref}/expire")
 
     def charge(self, sale: Sale) -> Report:
         customer, _, method = (sale.method_token or "").partition("/")
