@@ -1,6 +1,6 @@
 """Closing, if the seller wishes it, the accounts of members whose subscriptions are long over."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from datetime import datetime, timedelta
 from typing import Any
 
@@ -64,6 +64,20 @@ def _is_spared(member: Member) -> bool:
 def _look_soon(member: Member) -> None:
     if Integrations.current().close_expired_days:
         session.merge(ClosingCheck(member_id=member.id, due_at=now()))
+
+
+def look_at(member_ids: Collection[int]) -> None:
+    """For members whose subscriptions were stored without events, as by an import."""
+    if member_ids and Integrations.current().close_expired_days:
+        session.execute(delete(ClosingCheck).where(ClosingCheck.member_id.in_(member_ids)))
+        checks = [{"member_id": member_id, "due_at": now()} for member_id in member_ids]
+        session.execute(insert(ClosingCheck), checks)
+
+
+def are_long_over(ends: Collection[datetime | None]) -> bool:
+    """Whether subscriptions with these ends get an account closed today, unless it is spared."""
+    days = Integrations.current().close_expired_days
+    return bool(days and ends) and all(end and now() - end >= timedelta(days=days) for end in ends)
 
 
 @events.settings_saved.connect

@@ -3,6 +3,7 @@ from sqlalchemy import select
 
 from storefront.db import session, writing
 from storefront.demo.story import buy
+from storefront.models.members import Member
 from storefront.models.subscriptions import Subscription
 from storefront.services import ledger, members, privacy, products, subscriptions
 from storefront.services.imports import running, storing
@@ -44,6 +45,32 @@ def test_rows_are_as_the_use_case_leaves_them(shop):
         rows = session.execute(select(Subscription.__table__)).mappings().all()
     imported, given = (dict(row, id=0, member_id=0, reminded_at=0) for row in rows)
     assert imported == given
+
+
+@pytest.mark.parametrize("days", [0, 30])
+def test_expired_accounts_are_closed_like_any_others_and_the_preview_says_so(shop, clock, days):
+    shop.settings(close_expired_days=days)
+    shop.join("here")
+    sheet = "email,level,starts,ends,credits\n" + "".join(
+        f"{name}@example.com,gold,2025-01-01,{rest}\n"
+        for name, rest in (
+            ("old", "2026-01-01"),
+            ("here", "2026-01-01"),
+            ("recent", "2026-12-20"),
+            ("running", "2027-06-01"),
+            ("rich", "2026-01-01,5"),
+        )
+    )
+    warned = "Rows 2, 3: All subscriptions are long over" in bring(shop, sheet, "--dry-run")
+    assert warned == bool(days)
+    bring(shop, sheet)
+    everyone = ["here", "old", "recent", "rich", "running"]
+    for moment, closed in (("2027-01-01T12:00", 2), ("2027-01-21T12:00", 3)):
+        clock(moment)
+        shop.jobs()
+        with shop.inside():
+            left = session.scalars(select(Member.email).filter_by(closed_at=None)).all()
+        assert sorted(each.partition("@")[0] for each in left) == everyone[closed if days else 0 :]
 
 
 def test_nobody_is_mailed_or_welcomed_but_later_reminders_and_credits_come(shop, clock):

@@ -15,9 +15,15 @@ from storefront.models.imports import ImportMark
 from storefront.models.licences import DomainToken, Licence
 from storefront.models.members import Member
 from storefront.models.subscriptions import Subscription
-from storefront.services import groups, signing
+from storefront.services import expired_accounts, groups, signing
 from storefront.services.imports.reading import Holding, Period, Person
 from storefront.services.imports.report import Report
+
+_CLOSING = (
+    "All subscriptions are long over, so the account will be closed for good right after the "
+    "import, unless something spares it. To keep it, first switch off the closing of expired "
+    "accounts under Settings, Integrations."
+)
 
 
 @dataclass(slots=True)
@@ -119,6 +125,13 @@ def lots_of(person: Person) -> list[tuple[int, datetime | None]]:
     return [(count, at) for count, at in lots if count and (at is None or at > now())]
 
 
+def _will_be_closed(change: Change) -> bool:
+    person, before = change.person, change.before
+    if not person.periods or person.credits or person.licences or before.balance:
+        return False
+    return expired_accounts.are_long_over([p.ends for p in (*person.periods, *before.periods)])
+
+
 def plan(people: Sequence[Person], report: Report, *, lock: bool = False) -> list[Change]:
     """Reduce each person to what the shop lacks, and count it."""
     standings = _standings(people, lock=lock)
@@ -149,6 +162,8 @@ def plan(people: Sequence[Person], report: Report, *, lock: bool = False) -> lis
         counts["places in groups"] += len(person.groups)
         counts["licences"] += len(person.licences)
         counts["past payments"] += len(person.payments)
+        if _will_be_closed(change):
+            report.notes.add(_CLOSING, person.row)
         if is_new:
             person.groups |= usual - before.groups
         elif member and not member.confirmed_at and (change.marks or person.licences):

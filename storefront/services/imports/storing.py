@@ -22,7 +22,7 @@ from storefront.models.imports import ImportedPayment, ImportMark
 from storefront.models.licences import DomainToken, Licence
 from storefront.models.members import Billing, Member
 from storefront.models.subscriptions import Subscription
-from storefront.services import group_credits, ledger, licences, subscriptions
+from storefront.services import expired_accounts, group_credits, ledger, licences, subscriptions
 from storefront.services.imports.planning import Change, lots_of
 from storefront.services.imports.reading import Period
 from storefront.services.settings import General
@@ -152,4 +152,5 @@ def store(changes: Sequence[Change], system: str) -> None:
             held = {period.level_id for period in change.before.periods}
             for level_id in held & {period.level.id for period in change.person.periods}:
                 subscriptions.settle(change.member_id, level_id)
+        expired_accounts.look_at({c.member_id for c in changes if c.person.periods})
         _skip_joining_credits([c for c in changes if c.person.groups or c.person.periods])
