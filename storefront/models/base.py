@@ -5,7 +5,17 @@ from decimal import Decimal
 from functools import lru_cache
 from typing import Annotated, Any
 
-from sqlalchemy import JSON, BigInteger, DateTime, Dialect, ForeignKey, Text, TypeDecorator
+from sqlalchemy import (
+    JSON,
+    BigInteger,
+    DateTime,
+    Dialect,
+    ForeignKey,
+    Index,
+    Text,
+    TypeDecorator,
+    text,
+)
 from sqlalchemy.orm import DeclarativeBase, mapped_column
 
 from storefront.clock import now
@@ -64,6 +74,11 @@ ShopAmount = Annotated[int, mapped_column(BigInteger, info={"in_shop_currency": 
 
 # Without this, SQLite gives a deleted row's id to the next row.
 NEVER_REUSE_IDS = {"sqlite_autoincrement": True}
+
+
+def partial_index(name: str, where: str, *columns: str) -> Index:
+    """Of some rows only. A query must spell out the condition: a bound parameter will not do."""
+    return Index(name, *columns, sqlite_where=text(where), postgresql_where=text(where))
 
 
 class Base(DeclarativeBase):

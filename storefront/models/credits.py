@@ -2,10 +2,19 @@
 
 from datetime import datetime
 
-from sqlalchemy import CheckConstraint, ForeignKey, Index, UniqueConstraint, text
+from sqlalchemy import CheckConstraint, ForeignKey, Index, UniqueConstraint
 from sqlalchemy.orm import Mapped, mapped_column, relationship
 
-from storefront.models.base import NEVER_REUSE_IDS, Base, Big, Blank, Created, Id, MemberId
+from storefront.models.base import (
+    NEVER_REUSE_IDS,
+    Base,
+    Big,
+    Blank,
+    Created,
+    Id,
+    MemberId,
+    partial_index,
+)
 from storefront.models.members import Member
 
 
@@ -17,13 +26,7 @@ class Grant(Base):
         CheckConstraint("remaining BETWEEN 0 AND amount", name="remaining"),
         UniqueConstraint("member_id", "key"),
         Index(None, "member_id", "remaining"),
-        Index(
-            "ix_grants_expiring",
-            "expires_at",
-            "remaining",
-            sqlite_where=text("remaining > 0"),
-            postgresql_where=text("remaining > 0"),
-        ),
+        partial_index("ix_grants_expiring", "remaining > 0", "expires_at", "remaining"),
         NEVER_REUSE_IDS,
     )
 
@@ -58,6 +61,7 @@ class LedgerLine(Base):
         CheckConstraint("balance >= 0", name="balance"),
         CheckConstraint("change <> 0", name="change"),
         Index(None, "member_id", "created_at"),
+        Index(None, "reason", "created_at"),
         NEVER_REUSE_IDS,
     )
 

@@ -3,7 +3,7 @@
 from datetime import datetime
 from typing import Any
 
-from sqlalchemy import CheckConstraint, ForeignKey, UniqueConstraint
+from sqlalchemy import CheckConstraint, ForeignKey, Index, UniqueConstraint
 from sqlalchemy.orm import Mapped, mapped_column, relationship
 
 from storefront.models.base import NEVER_REUSE_IDS, Base, Big, Blank, Created, Id
@@ -25,6 +25,7 @@ class Invoice(Base):
     __tablename__ = "invoices"
     __table_args__ = (
         UniqueConstraint("series", "position"),
+        Index(None, "series", "issued_at"),
         CheckConstraint("net + tax = gross AND gross > 0", name="lines_add_up"),
         NEVER_REUSE_IDS,
     )

@@ -6,7 +6,15 @@ from datetime import datetime
 from sqlalchemy import ForeignKey
 from sqlalchemy.orm import Mapped, mapped_column, relationship
 
-from storefront.models.base import NEVER_REUSE_IDS, Base, Blank, Created, Id, MemberId
+from storefront.models.base import (
+    NEVER_REUSE_IDS,
+    Base,
+    Blank,
+    Created,
+    Id,
+    MemberId,
+    partial_index,
+)
 
 PERMISSIONS = ("access", "configure", "create", "edit", "change_state", "delete")
 
@@ -38,7 +46,14 @@ class Role(Base):
 
 class Member(Base):
     __tablename__ = "members"
-    __table_args__ = NEVER_REUSE_IDS
+    __table_args__ = (
+        partial_index("ix_members_guests", "activated_at IS NULL", "created_at"),
+        partial_index("ix_members_unconfirmed", "confirmed_at IS NULL", "created_at"),
+        partial_index("ix_members_staff", "role_id IS NOT NULL", "created_at"),
+        partial_index("ix_members_blocked", "blocked_at IS NOT NULL", "created_at"),
+        partial_index("ix_members_closed", "closed_at IS NOT NULL", "created_at"),
+        NEVER_REUSE_IDS,
+    )
 
     id: Mapped[Id]
     email: Mapped[str] = mapped_column(unique=True)

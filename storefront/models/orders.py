@@ -7,7 +7,16 @@ from typing import Any
 from sqlalchemy import CheckConstraint, ForeignKey, Index, UniqueConstraint
 from sqlalchemy.orm import Mapped, mapped_column, relationship
 
-from storefront.models.base import NEVER_REUSE_IDS, Base, Big, Blank, Created, Id, MemberId
+from storefront.models.base import (
+    NEVER_REUSE_IDS,
+    Base,
+    Big,
+    Blank,
+    Created,
+    Id,
+    MemberId,
+    partial_index,
+)
 from storefront.models.members import BILLING_FIELDS, Billing, Member
 from storefront.models.products import Product
 from storefront.rules.money import Money
@@ -36,7 +45,9 @@ class Order(Base):
         Index(None, "member_id", "created_at"),
         Index(None, "coupon_id", "state"),
         Index(None, "state", "created_at"),
-        Index(None, "gateway", "gateway_ref"),
+        Index(None, "gateway", "created_at"),
+        Index(None, "product_id", "created_at"),
+        Index(None, "gross", "id"),
         NEVER_REUSE_IDS,
     )
 
@@ -44,7 +55,7 @@ class Order(Base):
     reference: Mapped[str] = mapped_column(unique=True)
     submission: Mapped[str | None] = mapped_column(unique=True)
     member_id: Mapped[MemberId]
-    product_id: Mapped[int] = mapped_column(ForeignKey("products.id"), index=True)
+    product_id: Mapped[int] = mapped_column(ForeignKey("products.id"))
     title: Mapped[str]
     terms: Mapped[dict[str, Any]] = mapped_column(default=dict)
     """What the product promised when it was ordered, such as its length or its credits."""
@@ -132,6 +143,7 @@ class Payment(Base):
     __table_args__ = (
         UniqueConstraint("gateway", "kind", "transaction_id"),
         CheckConstraint("amount > 0", name="amount"),
+        partial_index("ix_payments_returned", "kind <> 'charge'", "created_at"),
         NEVER_REUSE_IDS,
     )
 

@@ -5,7 +5,7 @@ from datetime import datetime
 from sqlalchemy import CheckConstraint, ForeignKey, Index, text
 from sqlalchemy.orm import Mapped, mapped_column, relationship
 
-from storefront.models.base import NEVER_REUSE_IDS, Base, Big, Created, Id, MemberId
+from storefront.models.base import NEVER_REUSE_IDS, Base, Big, Created, Id, MemberId, partial_index
 from storefront.models.members import Member
 from storefront.models.orders import Order, PaymentMethod
 from storefront.models.products import Level
@@ -17,6 +17,16 @@ class Subscription(Base):
     __table_args__ = (
         CheckConstraint("ends IS NULL OR ends > starts", name="period"),
         Index(None, "member_id", "level_id"),
+        Index(None, "level_id", "starts"),
+        partial_index("ix_subscriptions_failing", "failed_at IS NOT NULL", "starts"),
+        partial_index("ix_subscriptions_revoked", "revoked_at IS NOT NULL", "starts"),
+        # These two hold all that the dashboard reads of the running periods.
+        Index("ix_subscriptions_held", "ends", "starts", "revoked_at", "auto_renew", "member_id"),
+        partial_index(
+            "ix_subscriptions_recurring",
+            "method_id IS NOT NULL",
+            *("currency", "auto_renew", "is_trial", "length", "ends", "list_price", "method_id"),
+        ),
         Index(
             "uq_subscriptions_trial",
             "member_id",
@@ -30,10 +40,10 @@ class Subscription(Base):
 
     id: Mapped[Id]
     member_id: Mapped[MemberId]
-    level_id: Mapped[int] = mapped_column(ForeignKey("products.id"), index=True)
+    level_id: Mapped[int] = mapped_column(ForeignKey("products.id"))
     order_id: Mapped[int | None] = mapped_column(ForeignKey("orders.id"), unique=True)
     starts: Mapped[datetime] = mapped_column(index=True)
-    ends: Mapped[datetime | None] = mapped_column(index=True)
+    ends: Mapped[datetime | None]
     anchor_day: Mapped[int | None]
     is_trial: Mapped[bool] = mapped_column(default=False)
     created_at: Mapped[Created]

@@ -3,8 +3,10 @@
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from decimal import Decimal
+from typing import Any
 
-from sqlalchemy import ColumnElement, case, exists, func, literal_column, or_, select, true
+from sqlalchemy import ColumnElement, and_, exists, func, literal_column, or_, select, union_all
+from sqlalchemy.orm import aliased
 
 from storefront.clock import now
 from storefront.db import session
@@ -14,6 +16,8 @@ from storefront.models.subscriptions import Subscription
 from storefront.rules.money import round_half_up
 from storefront.rules.periods import INSTANT
 from storefront.services.settings import Payments
+
+_OTHER = aliased(Subscription)
 
 
 @dataclass(frozen=True)
@@ -29,39 +33,50 @@ def _grace() -> timedelta:
     return timedelta(days=Payments.current().grace_days)
 
 
-def _held(first: datetime, last: datetime) -> ColumnElement[bool]:
+def _held(first: datetime, last: datetime, period: Any = Subscription) -> ColumnElement[bool]:
     """At some instant of these. One that was cancelled later still counts for its time."""
-    revoked, ends = Subscription.revoked_at, Subscription.ends
-    return (
-        (Subscription.starts <= last)
-        & (revoked.is_(None) | ((revoked > first) & (revoked > Subscription.starts)))
-        & or_(ends.is_(None), ends > first, Subscription.auto_renew & (ends > first - _grace()))
+    revoked, ends = period.revoked_at, period.ends
+    return and_(
+        period.starts <= last,
+        revoked.is_(None) | ((revoked > first) & (revoked > period.starts)),
+        or_(ends.is_(None), ends > first, period.auto_renew & (ends > first - _grace())),
     )
+
+
+def _holds_nothing(at: datetime) -> ColumnElement[bool]:
+    return ~exists().where(_OTHER.member_id == Subscription.member_id, _held(at, at, _OTHER))
+
+
+def _count_members(condition: ColumnElement[bool], *ranges: ColumnElement[bool]) -> int:
+    """`ranges` are where to look: each is one stretch of an index, and together they miss none."""
+    found = union_all(*(select(Subscription.member_id).where(each, condition) for each in ranges))
+    return session.scalars(select(func.count(found.subquery().c.member_id.distinct()))).one()
 
 
 def subscribers(starts: datetime, ends: datetime) -> Subscribers:
     first, last = min(starts - INSTANT, now()), min(ends - INSTANT, now())
-    member = Subscription.member_id
-    at_first, at_last = (case((_held(at, at), member)).distinct() for at in (first, last))
-    counts = select(func.count(member.distinct()), func.count(at_first), func.count(at_last))
-    # Said again in a form that the index on the ends can serve.
-    recent = select(Subscription.id).where(
-        Subscription.ends.is_(None) | (Subscription.ends > first - _grace())
+    end, during = Subscription.ends, _held(first, last)
+    return Subscribers(
+        active=_count_members(_held(last, last), end.is_(None), end > last - _grace()),
+        new=_count_members(during & _holds_nothing(first), Subscription.starts > first),
+        lost=_count_members(
+            during & _holds_nothing(last),
+            (end > first - _grace()) & (end <= last),
+            Subscription.revoked_at.is_not(None),
+        ),
     )
-    query = counts.where(Subscription.id.in_(recent.correlate(None)), _held(first, last))
-    ever, before, after = session.execute(query).one()
-    return Subscribers(active=after, new=ever - before, lost=ever - after)
 
 
 def monthly_recurring(currency: str, *, with_tests: bool) -> int:
     """List prices a month of what is set to renew from a saved method, leaving out trials."""
     renewing = (
         select(Subscription.length, func.sum(Subscription.list_price))
-        .join(PaymentMethod, PaymentMethod.id == Subscription.method_id)
         .where(Subscription.auto_renew, ~Subscription.is_trial, Subscription.currency == currency)
-        .where(Subscription.ends > now() - _grace(), true() if with_tests else PaymentMethod.live)
+        .where(Subscription.ends > now() - _grace(), Subscription.method_id.is_not(None))
         .group_by(Subscription.length)
     )
+    if not with_tests:
+        renewing = renewing.join(Subscription.method).where(PaymentMethod.live)
     total = Decimal(0)
     for length, prices in session.execute(renewing):
         months = Decimal(length.nominal // timedelta(seconds=1)) / (30 * 86400)

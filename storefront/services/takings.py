@@ -11,7 +11,7 @@ from decimal import Decimal
 from functools import lru_cache
 from typing import Any
 
-from sqlalchemy import CTE, Integer, Select, bindparam, func, select, text, true
+from sqlalchemy import CTE, Integer, Select, bindparam, func, literal_column, select, text, true
 from sqlalchemy.orm import aliased
 
 from storefront.db import session
@@ -81,7 +81,8 @@ def grouped(
         earlier.order_id == Payment.order_id, earlier.kind != CHARGE, earlier.id < Payment.id
     )
     refunds = paid.add_columns(Payment.amount, returned.scalar_subquery(), Order.tax, Order.gross)
-    refunds = refunds.where(Payment.kind != CHARGE)
+    # A literal, because a partial index is not used for a bound parameter.
+    refunds = refunds.where(Payment.kind != literal_column(f"'{CHARGE}'"))
     for *key, amount, before, tax, gross in session.execute(refunds, given):
         takings = found[tuple(key)]
         takings.refunded += amount

@@ -3,17 +3,17 @@
 from flask import flash, jsonify, redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
 from sqlalchemy import select
-from sqlalchemy.orm import contains_eager
+from sqlalchemy.orm import joinedload
 from werkzeug.datastructures import FileStorage
 from wtforms import BooleanField, FileField, SelectChoice, SelectField
 
 from storefront.blueprints.admin.lists import Badge, Column, Filter, Listing
+from storefront.blueprints.admin.people import whose
 from storefront.blueprints.admin.routing import found, log, may, reporting, route
 from storefront.blueprints.admin.shelves import add_screens
 from storefront.db import writing
 from storefront.errors import Forbidden, Refused
 from storefront.models.downloads import DEFAULT_LOCATION, Download, DownloadRule, File, Location
-from storefront.models.members import Member
 from storefront.services import fields, groups, locations, products
 from storefront.services.catalog.shelf import SHELVES
 from storefront.services.download_terms import Downloads
@@ -168,8 +168,7 @@ _LOG = Listing(
     "Downloads",
     lambda: (
         select(Download)
-        .join(Download.member)
-        .options(contains_eager(Download.member))
+        .options(joinedload(Download.member, innerjoin=True))
         .order_by(Download.id.desc())
     ),
     [
@@ -181,7 +180,7 @@ _LOG = Listing(
     ],
     "Every download is listed here, paid or free.",
     link=lambda row: f"{request.script_root}/admin/members/{row.member_id}",
-    search=[Download.name, Member.email],
+    search=[Download.name, whose(Download.member_id)],
     filters=[
         Filter(
             "cost",

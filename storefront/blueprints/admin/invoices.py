@@ -9,6 +9,7 @@ from sqlalchemy.orm import joinedload
 
 from storefront.blueprints.admin.lists import Column, Filter, Listing
 from storefront.blueprints.admin.routing import Concern, concerns, route
+from storefront.blueprints.admin.searching import Lookup
 from storefront.models.invoices import Invoice
 from storefront.rules.money import Money
 from storefront.services import gateways
@@ -26,7 +27,11 @@ def _amount(name: str) -> Column:
 _SERIES = {"invoices": ("",), "credit": ("CN-",), "test": ("TEST-", "TEST-CN-")}
 LISTING = Listing(
     "Invoices",
-    lambda: select(Invoice).options(joinedload(Invoice.order)).order_by(Invoice.id.desc()),
+    lambda: (
+        select(Invoice)
+        .options(joinedload(Invoice.order))
+        .order_by(Invoice.issued_at.desc(), Invoice.id.desc())
+    ),
     [
         Column("Number", lambda invoice: invoice.number, Invoice.number),
         Column("Date", lambda invoice: invoice.issued_at, Invoice.issued_at),
@@ -39,7 +44,7 @@ LISTING = Listing(
     ],
     "Each paid order gets an invoice, and each refund a credit note. They will appear here.",
     link=lambda invoice: url_for("invoices.page", number=invoice.number),
-    search=[Invoice.number],
+    search=[Lookup(Invoice.id, Invoice.number)],
     filters=[
         Filter(
             "series",

@@ -3,13 +3,15 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
+from functools import lru_cache
 from typing import Any
 
 from flask import render_template, request
 from flask.typing import ResponseReturnValue
 from markupsafe import Markup
-from sqlalchemy import ColumnElement, Select, or_
+from sqlalchemy import ColumnElement, Select
 
+from storefront.blueprints.admin.searching import matching
 from storefront.db import session
 from storefront.errors import Refused
 from storefront.rules.money import Money
@@ -20,6 +22,7 @@ from storefront.services.settings import General
 from storefront.web import responses
 
 PER_PAGE = 50
+_TIME = Markup('<time datetime="%s">%s</time>')
 
 Query = Select[*tuple[Any, ...]]
 
@@ -28,6 +31,11 @@ Query = Select[*tuple[Any, ...]]
 class Badge:
     text: str
     tone: str = ""
+
+
+@lru_cache(maxsize=256)
+def _badge(badge: Badge) -> Markup:
+    return Markup('<span class="badge {}">{}</span>').format(badge.tone, badge.text)
 
 
 @dataclass(frozen=True)
@@ -43,16 +51,16 @@ class Column:
 
     def shown(self, row: object) -> object:
         value = self.value(row)
+        if isinstance(value, str):
+            return value
         if isinstance(value, Badge):
-            return Markup('<span class="badge {}">{}</span>').format(value.tone, value.text)
+            return _badge(value)
         if isinstance(value, bool):
             return "Yes" if value else "No"
         if isinstance(value, int) and self.numeric:
             return formats.number(value)
         if isinstance(value, datetime):
-            return Markup('<time datetime="{}">{}</time>').format(
-                iso(value), formats.readable(value)
-            )
+            return _TIME % (iso(value), formats.moment(value))
         return "" if value is None else formats.readable(value)
 
     def exported(self, row: object) -> object:
@@ -91,7 +99,7 @@ class Listing:
     empty: str
     link: Callable[[Any], str | None] | None = None
     search: Sequence[Any] = ()
-    """Columns of text, or functions that make a condition of the words."""
+    """Columns of text, or a `searching.Lookup` where the table can grow long."""
     filters: Sequence[Filter] = ()
     dates: Any = None
     """A column of moments, to be limited by a first and a last day."""
@@ -111,10 +119,7 @@ class Listing:
         """The query as the request narrows and sorts it."""
         query, args = self.query(), request.args
         if self.search and (words := args.get("q", "").strip()[:200]):
-            matches = (
-                each(words) if callable(each) else contains(each, words) for each in self.search
-            )
-            query = query.where(or_(*matches))
+            query = query.where(matching(self.search, words))
         for each in self.filters:
             if (value := args.get(each.name)) and value in dict(each.choices()):
                 query = query.where(each.where(value))
@@ -124,11 +129,14 @@ class Listing:
             query = query.where(self.dates < day_from_query("to", whole_day=True))
         if self.member is not None and args.get("member"):
             query = query.where(self.member == min(abs(args.get("member", 0, int)), 2**31 - 1))
-        sort = args.get("sort", "")
+        return self._sorted(query)
+
+    def _sorted(self, query: Query) -> Query:
+        sort = request.args.get("sort", "")
         for column in self.columns:
             if column.sort is not None and column.label == sort.removeprefix("-"):
                 # The id breaks ties, or rows could repeat from one page to the next.
-                keys = (column.sort, *query.column_descriptions[0]["entity"].__mapper__.primary_key)
+                keys = (column.sort, _id_of(query))
                 ordered = (key.desc() if sort.startswith("-") else key for key in keys)
                 query = query.order_by(None).order_by(*ordered)
         return query
@@ -140,7 +148,13 @@ class Listing:
             name = self.title.lower().replace(" ", "-")
             return responses.csv_download(f"{name}.csv", as_csv(self.columns, _streamed(query)))
         page = responses.page_number()
-        rows = list(_rows(query.offset((page - 1) * PER_PAGE).limit(PER_PAGE + 1)))
+        query = query.offset((page - 1) * PER_PAGE).limit(PER_PAGE + 1)
+        if page > 1 or self.rearranged():
+            # Ids first, or every row that is sorted or skipped would be joined and summed too.
+            key = _id_of(query)
+            ids = session.scalars(query.with_only_columns(key)).all()
+            query = self._sorted(self.query().where(key.in_(ids)))
+        rows = list(_rows(query))
         return render_template(
             template,
             title=self.title,
@@ -159,6 +173,10 @@ def as_csv(columns: Sequence[Column], rows: Iterable[Any]) -> Iterator[list[obje
         yield [column.exported(row) for column in columns]
 
 
+def _id_of(query: Query) -> Any:
+    return query.column_descriptions[0]["entity"].id
+
+
 def _streamed(query: Query) -> Iterator[Any]:
     """A generator, so that the query runs in the session of the response that reads it."""
     yield from _rows(query.execution_options(yield_per=1000))
@@ -166,12 +184,6 @@ def _streamed(query: Query) -> Iterator[Any]:
 
 def _rows(query: Query) -> Iterable[Any]:
     return session.execute(query) if query.column_descriptions[1:] else session.scalars(query)
-
-
-def contains(column: Any, words: str) -> ColumnElement[bool]:
-    # SQLite folds the case of ASCII letters only, so other words are tried as they are written.
-    spellings = [words] if words.isascii() else [words, words.lower(), words.title(), words.upper()]
-    return or_(*(column.icontains(each, autoescape=True) for each in dict.fromkeys(spellings)))
 
 
 def day_from_query(name: str, *, whole_day: bool = False) -> datetime:

@@ -6,8 +6,9 @@ from markupsafe import Markup
 from sqlalchemy import ColumnElement, func, select
 
 from storefront.blueprints.admin.lists import Badge, Column, Filter, Listing, Query
-from storefront.blueprints.admin.people import avatar, member_url
+from storefront.blueprints.admin.people import avatar, member_url, whose
 from storefront.blueprints.admin.routing import may, route
+from storefront.blueprints.admin.searching import among
 from storefront.blueprints.admin.transactions import adjustment_page
 from storefront.clock import now
 from storefront.db import session
@@ -18,7 +19,7 @@ from storefront.models.products import Level
 from storefront.models.subscriptions import Subscription
 from storefront.services import groups, subscriptions
 from storefront.services.adjustments import MOST_MEMBERS
-from storefront.services.catalog.products import choices
+from storefront.services.catalog.products import choices, referred
 
 _OPEN = Member.closed_at.is_(None)
 _STATUSES: dict[str, ColumnElement[bool]] = {
@@ -60,8 +61,14 @@ def _query() -> Query:
 
 
 def _holds(slug: str) -> ColumnElement[bool]:
-    holders = select(Subscription.member_id).join(Subscription.level).where(Level.slug == slug)
-    return Member.id.in_(holders.where(subscriptions.active_at(now())))
+    holders = select(Subscription.member_id).filter_by(level_id=referred(Level, slug, "level").id)
+    # Newest first, since those are the likeliest to be running.
+    running = holders.where(subscriptions.active_at(now())).order_by(Subscription.starts.desc())
+    return among(Member.id, running)
+
+
+def _is_in_group(group_id: str) -> ColumnElement[bool]:
+    return among(Member.id, select(GroupMember.member_id).filter_by(group_id=int(group_id)))
 
 
 def _person(member: Member) -> Markup:
@@ -89,14 +96,14 @@ LISTING = Listing(
     ],
     "Members appear here when they register or buy.",
     link=lambda row: member_url(row.Member.id),
-    search=[Member.email, Member.name, Member.business_name, Member.vat_number],
+    search=[whose(Member.id, Member.business_name, Member.vat_number)],
     filters=[
         Filter("level", "Holds", lambda: choices(Level), _holds),
         Filter(
             "group",
             "Put in group",
             lambda: [(str(group.id), group.name) for group in groups.every().values()],
-            lambda id_: Member.id.in_(select(GroupMember.member_id).filter_by(group_id=int(id_))),
+            _is_in_group,
         ),
         Filter(
             "status", "Status", lambda: [(s, s.title()) for s in _STATUSES], _STATUSES.__getitem__

@@ -5,10 +5,10 @@ from typing import Any
 
 from flask import url_for
 from markupsafe import Markup
-from sqlalchemy import ColumnElement, select
 
-from storefront.blueprints.admin.lists import Column, contains
+from storefront.blueprints.admin.lists import Column
 from storefront.blueprints.admin.routing import bp
+from storefront.blueprints.admin.searching import Lookup
 from storefront.models.members import Member
 from storefront.services.back_office import BackOffice
 
@@ -36,15 +36,9 @@ def avatar(member: Member) -> Markup:
     )
 
 
-def whose(member_id: Any) -> Any:
+def whose(member_id: Any, *more: Any) -> Lookup:
     """A listing's search by name or address, which reads the members and not every row."""
-
-    def condition(words: str) -> ColumnElement[bool]:
-        named = contains(Member.email, words) | contains(Member.name, words)
-        found: ColumnElement[bool] = member_id.in_(select(Member.id).where(named).correlate(None))
-        return found
-
-    return condition
+    return Lookup(member_id, Member.email, (Member.name, *more))
 
 
 MEMBER_COLUMNS = (

@@ -6,14 +6,14 @@ from typing import Literal
 from flask import render_template, request, url_for
 from flask.typing import ResponseReturnValue
 from pydantic import Field
-from sqlalchemy import select
+from sqlalchemy import ColumnElement, func, select
 from sqlalchemy.orm import joinedload
 
 from storefront.blueprints.admin.editing import action_page
 from storefront.blueprints.admin.lists import Column, Filter, Listing
 from storefront.blueprints.admin.people import MEMBER_COLUMNS, member_url, whose
 from storefront.blueprints.admin.routing import found, log, route
-from storefront.db import writing
+from storefront.db import session, writing
 from storefront.models.credits import LedgerLine
 from storefront.models.members import Member
 from storefront.services import adjustments, formats
@@ -40,6 +40,14 @@ def reason(line: LedgerLine) -> str:
     return REASONS.get(line.reason, line.reason.capitalize())
 
 
+def _other_reasons() -> ColumnElement[bool]:
+    """Hops through the index from each reason to the next, where NOT IN would read every line."""
+    first, reasons = select(func.min(LedgerLine.reason)), [""]
+    while following := session.scalar(first.where(LedgerLine.reason > reasons[-1])):
+        reasons.append(following)
+    return LedgerLine.reason.in_([each for each in reasons if each not in REASONS])
+
+
 LISTING = Listing(
     "Credit transactions",
     lambda: (
@@ -63,7 +71,7 @@ LISTING = Listing(
             "reason",
             "Reason",
             lambda: [*REASONS.items(), ("other", "Other")],
-            lambda r: LedgerLine.reason == r if r in REASONS else LedgerLine.reason.not_in(REASONS),
+            lambda r: LedgerLine.reason == r if r in REASONS else _other_reasons(),
         )
     ],
     dates=LedgerLine.created_at,

@@ -1,8 +1,12 @@
-from sqlalchemy import event
+import csv
 
-from storefront.extensions import db
-from storefront.services import products
+import pytest
+
+from storefront.blueprints.admin import searching
+from storefront.db import writing
+from storefront.services import ledger, members, products
 from tests.kit.crowd import add_crowd
+from tests.kit.plans import queries
 from tests.kit.shop import GOLD
 
 LISTS = ("members", "orders", "subscriptions", "transactions", "coupons")
@@ -14,19 +18,9 @@ def grow(shop, count):
         add_crowd(products.by_slug("gold").id, count)
 
 
-def queries(shop, admin, path):
-    with shop.inside():
-        engine = db.engine
-    seen = []
-
-    def note(_connection, _cursor, statement, *_):
-        seen.append(statement)
-
-    event.listen(engine, "before_cursor_execute", note)
-    try:
+def count_queries(shop, admin, path):
+    with queries(shop) as seen:
         assert admin.get(path).status_code == 200
-    finally:
-        event.remove(engine, "before_cursor_execute", note)
     return len(seen)
 
 
@@ -38,9 +32,9 @@ def test_lists_make_as_many_queries_for_10_rows_as_for_10_000(shop):
     grow(shop, 10)
     for path in paths:
         admin.get(path)  # Fills the worker's copy of the catalogue.
-    few = {path: queries(shop, admin, path) for path in paths}
+    few = {path: count_queries(shop, admin, path) for path in paths}
     grow(shop, 9_990)
-    assert {path: queries(shop, admin, path) for path in paths} == few
+    assert {path: count_queries(shop, admin, path) for path in paths} == few
     assert all(few.values())
     for name in LISTS:
         assert admin.get(f"/admin/{name}?page=200").text.count("<tr>") == 51
@@ -64,3 +58,49 @@ def test_every_filter_and_sort_works_and_nonsense_breaks_nothing(shop):
         )
     emails = admin.open("/admin/members?sort=-Member").soup.select(".person small")
     assert [email.text[:4] for email in emails] == ["read", "read", "boss"]
+
+
+def listed(admin, path):
+    """The addresses in a list, which are the same on its pages as in its CSV."""
+    text = admin.get(f"/admin/{path}&format=csv").content.decode("utf-8-sig")
+    rows = list(csv.DictReader(text.splitlines()))
+    assert len(admin.open(f"/admin/{path}").soup.select("tbody tr")) == len(rows)
+    return sorted({row["Email"].partition("@")[0] for row in rows})
+
+
+@pytest.mark.parametrize("few", [1, 500])
+def test_a_search_finds_the_same_among_few_and_many(shop, monkeypatch, few):
+    monkeypatch.setattr(searching, "FEW", few)
+    shop.load(levels=[GOLD], groups=[{"name": "Press"}])
+    admin = shop.admin()
+    for name in ("ann", "joann", "bob"):
+        groups = ["Press"] if "ann" in name else []
+        shop.signed_in(shop.join(name, credits=1, groups=groups)).buy("gold")
+    shop.join("eve")
+    for name in ("members", "orders", "subscriptions", "transactions"):
+        assert listed(admin, f"{name}?q=ANN@") == ["ann", "joann"]
+        assert listed(admin, f"{name}?q=Ann@example.com") == ["ann"]
+        assert listed(admin, f"{name}?q=a_n") == []
+    reference = shop.orders("bob@example.com")[0]["reference"].lower()
+    for words in (reference, reference[2:]):
+        assert listed(admin, f"orders?q={words}") == ["bob"]
+    assert listed(admin, "orders?q=-") == ["ann", "bob", "joann"]
+    assert listed(admin, "members?level=gold") == ["ann", "bob", "joann"]
+    (press,) = admin.open("/admin/members").soup.select("[name=group] option:not([value=''])")
+    assert listed(admin, f"members?group={press['value']}") == ["ann", "joann"]
+
+
+def test_other_reasons_are_those_without_a_name(shop):
+    admin = shop.admin()
+    for name, reason in (("ann", "aaa"), ("bob", "admin"), ("eve", "page"), ("ian", "refund")):
+        address = shop.join(name)
+        with shop.inside(), writing():
+            ledger.grant(members.find(address).id, 1, reason, "")
+    assert listed(admin, "transactions?reason=other") == ["ann", "eve"]
+
+
+def test_every_list_can_be_searched_and_paged(shop):
+    admin = shop.admin()
+    links = {link["href"] for link in admin.open("/admin/").soup.select("nav a[href^='/admin/']")}
+    assert len(links) > 20
+    assert {admin.open(f"{link}?page=2&q=x").status for link in links} == {200}

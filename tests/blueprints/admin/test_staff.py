@@ -6,7 +6,7 @@ from storefront.db import writing
 from storefront.errors import Forbidden, Refused
 from storefront.models.members import PERMISSIONS
 from storefront.services import accounts, audit, members, staff
-from tests.blueprints.admin.test_lists import queries
+from tests.blueprints.admin.test_lists import count_queries
 from tests.blueprints.test_two_step import enrol
 from tests.kit.browser import PASSWORD
 from tests.kit.servers import together
@@ -157,7 +157,7 @@ def test_the_log_and_the_outbox_make_no_query_for_each_row(shop):
             f"/admin/{n}{rest}" for n in ("activity", "outbox") for rest in ("", "?format=csv")
         )
         # The first request fills the worker's copy of the settings.
-        return [admin.get(path) and queries(shop, admin, path) for path in paths]
+        return [admin.get(path) and count_queries(shop, admin, path) for path in paths]
 
     admin = shop.admin()
     assert grow("a") == grow("bcdefghijk")

@@ -1,0 +1,66 @@
+"""Turning the words in a list's search box into a condition that stays quick on a long list."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from sqlalchemy import ColumnElement, Select, false, or_, select
+
+from storefront.db import on_sqlite, session
+
+FEW = 500
+
+
+def contains(column: Any, words: str) -> ColumnElement[bool]:
+    # SQLite folds the case of ASCII letters only, so other words are tried as they are written.
+    spellings = [words] if words.isascii() else [words, words.lower(), words.title(), words.upper()]
+    # Its LIKE does that by itself, and takes twice as long with lower().
+    like = column.contains if on_sqlite() else column.icontains
+    return or_(*(like(each, autoescape=True) for each in dict.fromkeys(spellings)))
+
+
+def among(key: Any, ids: Select[Any]) -> ColumnElement[bool]:
+    """`key IN (ids)`, in the form that suits their number, which SQLite cannot guess.
+
+    A few are best looked up by index. With many, it is quicker to test the list's rows in their
+    order until the page is full.
+    """
+    found = session.scalars(ids.limit(FEW + 1)).all()
+    if len(found) <= FEW:
+        return key.in_(found) if found else false()
+    column: Any = ids.selected_columns[0]
+    if column.table is key.table:
+        assert ids.whereclause is not None
+        return ids.whereclause
+    return ids.where(column == key).order_by(None).correlate(key.table).exists()
+
+
+@dataclass(frozen=True)
+class Lookup:
+    """A search of the table that `key` points to, where `name` is unique to a row."""
+
+    key: Any
+    name: Any
+    others: Sequence[Any] = ()
+
+    def _ids(self) -> Select[int]:
+        return select(self.name.class_.id)
+
+    def named(self, words: str) -> ColumnElement[bool] | None:
+        spellings = (words, words.lower(), words.upper())
+        found = session.scalar(self._ids().where(self.name.in_(spellings)).limit(1))
+        return None if found is None else self.key == found
+
+    def containing(self, words: str) -> ColumnElement[bool]:
+        columns = (self.name, *self.others)
+        return among(self.key, self._ids().where(or_(*(contains(c, words) for c in columns))))
+
+
+def matching(places: Sequence[Any], words: str) -> ColumnElement[bool]:
+    """A whole address, reference or number means just that one, and so needs no scan."""
+    for place in places:
+        if isinstance(place, Lookup) and (named := place.named(words)) is not None:
+            return named
+    return or_(
+        *(p.containing(words) if isinstance(p, Lookup) else contains(p, words) for p in places)
+    )
