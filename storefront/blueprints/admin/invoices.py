@@ -9,7 +9,7 @@ from sqlalchemy.orm import joinedload
 
 from storefront.blueprints.admin.lists import Column, Filter, Listing
 from storefront.blueprints.admin.routing import Concern, concerns, route
-from storefront.blueprints.admin.searching import Lookup
+from storefront.blueprints.admin.searching import IndexedSearch
 from storefront.models.invoices import Invoice
 from storefront.rules.money import Money
 from storefront.services import gateways
@@ -44,7 +44,7 @@ LISTING = Listing(
     ],
     "Each paid order gets an invoice, and each refund a credit note. They will appear here.",
     link=lambda invoice: url_for("invoices.page", number=invoice.number),
-    search=[Lookup(Invoice.id, Invoice.number)],
+    search=[IndexedSearch(Invoice.id, Invoice.number)],
     filters=[
         Filter(
             "series",

@@ -99,7 +99,7 @@ class Listing:
     empty: str
     link: Callable[[Any], str | None] | None = None
     search: Sequence[Any] = ()
-    """Columns of text, or a `searching.Lookup` where the table can grow long."""
+    """Columns of text, or a `searching.IndexedSearch` where the table can grow long."""
     filters: Sequence[Filter] = ()
     dates: Any = None
     """A column of moments, to be limited by a first and a last day."""

@@ -15,7 +15,7 @@ from storefront.blueprints.admin.editing import action_page
 from storefront.blueprints.admin.lists import Badge, Column, Filter, Listing
 from storefront.blueprints.admin.people import MEMBER_COLUMNS, whose
 from storefront.blueprints.admin.routing import found, log, reporting, route
-from storefront.blueprints.admin.searching import Lookup
+from storefront.blueprints.admin.searching import IndexedSearch
 from storefront.db import session, writing
 from storefront.errors import Conflict, Refused
 from storefront.models.orders import (
@@ -110,7 +110,7 @@ LISTING = Listing(
     ],
     "Orders appear here as soon as someone checks out.",
     link=lambda row: url_for(".order", order_id=row.Order.id),
-    search=[Lookup(Order.id, Order.reference), whose(Order.member_id)],
+    search=[IndexedSearch(Order.id, Order.reference), whose(Order.member_id)],
     filters=[
         Filter(
             "state", "State", lambda: [(k, v.text) for k, v in STATES.items()], Order.state.__eq__

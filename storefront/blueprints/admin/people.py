@@ -8,7 +8,7 @@ from markupsafe import Markup
 
 from storefront.blueprints.admin.lists import Column
 from storefront.blueprints.admin.routing import bp
-from storefront.blueprints.admin.searching import Lookup
+from storefront.blueprints.admin.searching import IndexedSearch
 from storefront.models.members import Member
 from storefront.services.back_office import BackOffice
 
@@ -36,9 +36,9 @@ def avatar(member: Member) -> Markup:
     )
 
 
-def whose(member_id: Any, *more: Any) -> Lookup:
+def whose(member_id: Any, *more: Any) -> IndexedSearch:
     """A listing's search by name or address, which reads the members and not every row."""
-    return Lookup(member_id, Member.email, (Member.name, *more))
+    return IndexedSearch(member_id, Member.email, (Member.name, *more))
 
 
 MEMBER_COLUMNS = (

@@ -36,7 +36,7 @@ def among(key: Any, ids: Select[Any]) -> ColumnElement[bool]:
 
 
 @dataclass(frozen=True)
-class Lookup:
+class IndexedSearch:
     """A search of the table that `key` points to, where `name` is unique to a row."""
 
     key: Any
@@ -59,8 +59,11 @@ class Lookup:
 def matching(places: Sequence[Any], words: str) -> ColumnElement[bool]:
     """A whole address, reference or number means just that one, and so needs no scan."""
     for place in places:
-        if isinstance(place, Lookup) and (named := place.named(words)) is not None:
+        if isinstance(place, IndexedSearch) and (named := place.named(words)) is not None:
             return named
     return or_(
-        *(p.containing(words) if isinstance(p, Lookup) else contains(p, words) for p in places)
+        *(
+            p.containing(words) if isinstance(p, IndexedSearch) else contains(p, words)
+            for p in places
+        )
     )
