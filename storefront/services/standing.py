@@ -15,9 +15,13 @@ from storefront.models.orders import Payment, PaymentMethod
 from storefront.models.subscriptions import Subscription
 from storefront.rules.money import round_half_up
 from storefront.rules.periods import INSTANT
+from storefront.services.cache import remember
 from storefront.services.settings import Payments
 
 _OTHER = aliased(Subscription)
+
+# From this many periods on, counting takes tens of milliseconds and a few minutes change little.
+LARGE_SHOP = 20_000
 
 
 @dataclass(frozen=True)
@@ -27,6 +31,15 @@ class Subscribers:
     active: int
     new: int
     lost: int
+
+
+@dataclass(frozen=True)
+class Standing:
+    subscribers: Subscribers
+    recurring: int
+    outstanding: int
+    counted_at: datetime | None
+    """Set where the figures may be a few minutes old."""
 
 
 def _grace() -> timedelta:
@@ -89,6 +102,19 @@ def credits_outstanding() -> int:
     unspent = select(func.sum(Grant.remaining)).where(Grant.remaining > literal_column("0"))
     unexpired = Grant.expires_at.is_(None) | (Grant.expires_at > now())
     return session.scalar(unspent.where(unexpired)) or 0
+
+
+def over(starts: datetime, ends: datetime, currency: str, *, with_tests: bool) -> Standing:
+    """A large shop is counted once in five minutes."""
+
+    def count(at: datetime | None) -> Standing:
+        recurring = monthly_recurring(currency, with_tests=with_tests)
+        return Standing(subscribers(starts, ends), recurring, credits_outstanding(), at)
+
+    if (session.scalar(select(func.max(Subscription.id))) or 0) < LARGE_SHOP:
+        return count(None)
+    key = (over, starts, ends, currency, with_tests, now().timestamp() // 300)
+    return remember(key, lambda: count(now()))
 
 
 def has_traded() -> bool:

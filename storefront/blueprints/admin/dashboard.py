@@ -114,9 +114,7 @@ def _figures(period: DateRange) -> dict[str, Any]:
         "ticks": [(scale.y(tick), formats.number(tick // unit)) for tick in scale.ticks],
         "total": Takings.total(bar for *_, bar in bars),
         "products": sorted(sold, key=lambda each: -each[1].net),
-        "subscribers": standing.subscribers(period.starts, period.ends),
-        "recurring": standing.monthly_recurring(currency, with_tests=period.with_tests),
-        "outstanding": standing.credits_outstanding(),
+        **vars(standing.over(period.starts, period.ends, currency, with_tests=period.with_tests)),
     }
 
 

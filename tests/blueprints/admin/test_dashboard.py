@@ -7,7 +7,7 @@ from storefront.adapters.gateways.base import NoAnswer
 from storefront.adapters.gateways.pretend import PretendGateway
 from storefront.db import session, writing
 from storefront.models.mail import Mail
-from storefront.services import lease
+from storefront.services import lease, standing
 from tests.kit.shop import GOLD, PACK
 
 
@@ -168,3 +168,21 @@ def test_a_bar_shows_its_value_on_hover_and_on_focus(shop, clock, tab):
     assert shown.all_text_contents() == ["Dec 3, 2026: €0.00, 0 sales"]
     tab.locator(".point").last.hover()
     assert shown.all_text_contents() == ["Jan 1, 2027: €10.00, 1 sale"]
+
+
+def test_a_large_shop_is_counted_once_in_five_minutes_and_says_when(shop, clock, monkeypatch):
+    monkeypatch.setattr(standing, "LARGE_SHOP", 2)
+    shop.load(levels=[GOLD])
+    admin, seen = shop.admin(), []
+    for minute, name in (("00", "ada"), ("01", "bob"), ("04", "eve"), ("05", "ian")):
+        clock(f"2027-01-01T12:{minute}")
+        shop.signed_in(shop.join(name)).buy("gold")
+        page = admin.open("/admin/")
+        shown = figures(page)
+        seen.append((shown["Net revenue"], shown["Active members"], "2027, 12:01" in page))
+    assert seen == [
+        ("€100.00", "1", False),
+        ("€200.00", "2", True),
+        ("€300.00", "2", True),
+        ("€400.00", "4", False),
+    ]
