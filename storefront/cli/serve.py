@@ -12,10 +12,11 @@ from flask import Flask
 from storefront import create_app, demo, memory
 from storefront.cli.support import plain_errors, upgrade
 from storefront.config import config, instance_folder
+from storefront.db import on_sqlite
 from storefront.extensions import db
 from storefront.scheduler import Runner
 from storefront.services import schema
-from storefront.web import logs
+from storefront.web import logs, turns
 
 # Threads are cheap, and each slow download holds one.
 THREADS = 128
@@ -66,7 +67,8 @@ def _run(app: Flask, host: str, port: int, workers: int) -> None:
                     self.cfg.set(name, value)
 
         def load(self) -> Any:
-            return app
+            with app.app_context():
+                return turns.InTurn(app) if on_sqlite() else app
 
     memory.prepare_to_serve()
     Server().run()
