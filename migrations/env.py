@@ -15,6 +15,11 @@ def render_item(kind, item, _context):
     return False
 
 
+for table in metadata.tables.values():
+    for index in table.indexes:
+        if "sqlite_where" in dict(index.dialect_kwargs):
+            index.dialect_kwargs["postgresql_where"] = index.dialect_kwargs["sqlite_where"]
+
 with db.engine.connect() as connection:
     on_sqlite = connection.dialect.name == "sqlite"
     if on_sqlite:

@@ -3,6 +3,8 @@ from alembic.autogenerate import compare_metadata
 from alembic.runtime.migration import MigrationContext
 from alembic.script import ScriptDirectory
 from sqlalchemy import CheckConstraint, inspect
+from sqlalchemy.dialects import postgresql, sqlite
+from sqlalchemy.schema import CreateIndex
 
 from storefront.db import session
 from storefront.extensions import metadata
@@ -29,3 +31,9 @@ def test_a_write_outside_a_transaction_is_a_fault(shop):
     with shop.inside(), pytest.raises(RuntimeError, match="writing"):
         session.add(Group(name="Stray"))
         session.flush()
+
+
+def test_a_generated_migration_would_make_an_index_partial_on_both_databases(shop):
+    [trials] = (index for index in metadata.tables["subscriptions"].indexes if index.unique)
+    for dialect in (sqlite.dialect(), postgresql.dialect()):
+        assert str(CreateIndex(trials).compile(dialect=dialect)).endswith("WHERE is_trial")

@@ -76,9 +76,10 @@ ShopAmount = Annotated[int, mapped_column(BigInteger, info={"in_shop_currency": 
 NEVER_REUSE_IDS = {"sqlite_autoincrement": True}
 
 
-def partial_index(name: str, where: str, *columns: str) -> Index:
+def partial_index(name: str, where: str, *columns: str, unique: bool = False) -> Index:
     """Of some rows only. A query must spell out the condition: a bound parameter will not do."""
-    return Index(name, *columns, sqlite_where=text(where), postgresql_where=text(where))
+    # `migrations/env.py` repeats it for PostgreSQL, whose dialect would load if it were named here.
+    return Index(name, *columns, unique=unique, sqlite_where=text(where))
 
 
 class Base(DeclarativeBase):

@@ -3,10 +3,19 @@
 from datetime import datetime
 from typing import Any
 
-from sqlalchemy import ForeignKey, Index, UniqueConstraint, text
+from sqlalchemy import ForeignKey, Index, UniqueConstraint
 from sqlalchemy.orm import Mapped, mapped_column, relationship
 
-from storefront.models.base import NEVER_REUSE_IDS, Base, Blank, Cached, Created, Id, MemberId
+from storefront.models.base import (
+    NEVER_REUSE_IDS,
+    Base,
+    Blank,
+    Cached,
+    Created,
+    Id,
+    MemberId,
+    partial_index,
+)
 
 SQL, WEBHOOK = "sql", "webhook"
 
@@ -78,12 +87,7 @@ class Delivery(Base):
     __tablename__ = "deliveries"
     __table_args__ = (
         Index(None, "member_id", "target_id", "done_at"),
-        Index(
-            "ix_deliveries_failing",
-            "id",
-            sqlite_where=text("error <> ''"),
-            postgresql_where=text("error <> ''"),
-        ),
+        partial_index("ix_deliveries_failing", "error <> ''", "id"),
         NEVER_REUSE_IDS,
     )
 

@@ -2,7 +2,7 @@
 
 from datetime import datetime
 
-from sqlalchemy import CheckConstraint, ForeignKey, Index, text
+from sqlalchemy import CheckConstraint, ForeignKey, Index
 from sqlalchemy.orm import Mapped, mapped_column, relationship
 
 from storefront.models.base import NEVER_REUSE_IDS, Base, Big, Created, Id, MemberId, partial_index
@@ -27,14 +27,7 @@ class Subscription(Base):
             "method_id IS NOT NULL",
             *("currency", "auto_renew", "is_trial", "length", "ends", "list_price", "method_id"),
         ),
-        Index(
-            "uq_subscriptions_trial",
-            "member_id",
-            "level_id",
-            unique=True,
-            sqlite_where=text("is_trial"),
-            postgresql_where=text("is_trial"),
-        ),
+        partial_index("uq_subscriptions_trial", "is_trial", "member_id", "level_id", unique=True),
         NEVER_REUSE_IDS,
     )
 

@@ -4,9 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 
-from stdnum.eu import vat as eu_vat
-from stdnum.exceptions import ValidationError
-
 EU_COUNTRIES = frozenset({
     "AT", "BE", "BG", "CY", "CZ", "DE", "DK", "EE", "ES", "FI", "FR", "GR", "HR", "HU",
     "IE", "IT", "LT", "LU", "LV", "MT", "NL", "PL", "PT", "RO", "SE", "SI", "SK",
@@ -65,6 +62,10 @@ def compact_vat_number(number: str, country: str) -> str | None:
     """
     if country not in EU_COUNTRIES:
         return number.strip()
+    # Few buyers have a number, and the library brings pydoc with it.
+    from stdnum.eu import vat as eu_vat
+    from stdnum.exceptions import ValidationError
+
     prefix = "EL" if country == "GR" else country
     typed = "".join(char for char in number.upper() if char.isalnum())
     for candidate in (prefix + typed.removeprefix(prefix).removeprefix(country), prefix + typed):
