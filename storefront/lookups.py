@@ -43,7 +43,7 @@ class _Plan:
         self.mapper = inspect(query.column_descriptions[0]["type"], raiseerr=False)
         self.attributes = self.mapper.columns.keys() if self.mapper else []
 
-    def run(self, current: Session, driver: Any, values: dict[str, Any]) -> list[Sequence[Any]]:
+    def run(self, current: Session, driver: Any, values: dict[str, Any]) -> list[tuple[Any, ...]]:
         given = ((values[b.key] if b.required else b.value, write) for b, write in self.binds)
         parameters = [write(value) if write else value for value, write in given]
         try:
@@ -56,7 +56,7 @@ class _Plan:
                     row[place] = read(row[place])
             if self.mapper:
                 row[: len(self.attributes)] = [self._object(current, row)]
-        return list(rows)
+        return list(map(tuple, rows))
 
     def _object(self, current: Session, row: Sequence[Any]) -> object:
         values = dict(zip(self.attributes, row, strict=False))

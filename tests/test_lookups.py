@@ -45,6 +45,14 @@ def test_columns_are_those_that_sqlalchemy_would_give(shop, ada):
         assert len(history.page(member_id, 1, 2)) == 2
 
 
+def test_both_ways_give_equal_rows(shop, ada):
+    lookup = Lookup(select(Member.email, Member.created_at, Member.wants_reminders))
+    with shop.inside():
+        short = lookup.rows()
+        with writing():
+            assert lookup.rows() == short != []
+
+
 def test_an_object_joins_the_session_and_can_be_changed(shop, ada):
     with shop.inside():
         [member] = BY_EMAIL.firsts(email=ada)

@@ -26,7 +26,7 @@ def _snapshot() -> dict[Hashable, Any]:
     current = session()
     snapshot: dict[Hashable, Any] | None = current.info.get("snapshot")
     if snapshot is None:
-        token = _TOKEN.rows()
+        token = _TOKEN.firsts()
         known, snapshot = current_app.extensions.get("storefront.cache", (None, None))
         if snapshot is None or known != token or len(snapshot) > _MAX_ENTRIES:
             snapshot = {}

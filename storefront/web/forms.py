@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from functools import lru_cache
 from typing import Any
 
 from flask_babel import gettext as _
@@ -39,10 +40,25 @@ def _text_input(field: Field, given: Mapping[str, object]) -> Markup:
     return Markup(f"<input {' '.join(written)}>")
 
 
+@lru_cache(maxsize=512)
+def _text_field(unbound_field: Any, name: str) -> dict[str, Any]:
+    """Copies share its label, flags and `render_kw`: replace those, and never change them."""
+    return dict(vars(unbound_field.bind(form=None, name=name, _meta=DefaultMeta())))
+
+
 class Form(FlaskForm):  # type: ignore[misc]
     class Meta:
         # CSRFProtect checks every POST, and the `form` macro writes the token.
         csrf = False
+
+        def bind_field(self, form: Any, unbound_field: Any, options: Mapping[str, Any]) -> Any:
+            if unbound_field.field_class is not StringField or options["prefix"]:
+                return unbound_field.bind(form=form, **options)
+            # Copying a text field takes a fifth of the time of making one, and a checkout has 12.
+            field = object.__new__(StringField)
+            own = {"meta": self, "_form": form, "_translations": options["translations"]}
+            vars(field).update(_text_field(unbound_field, options["name"]), **own)
+            return field
 
         def render_field(self, field: Field, render_kw: Mapping[str, object]) -> Markup:
             if type(field) is StringField:

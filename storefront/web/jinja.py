@@ -10,12 +10,14 @@ from jinja2 import runtime
 
 class _Context(runtime.Context):
     def call(self, function: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Any:
-        # A plain function needs none of the probing for a wish to be passed the context.
-        if type(function) is FunctionType and not hasattr(function, "jinja_pass_arg"):
-            kwargs.pop("_block_vars", None)
-            kwargs.pop("_loop_vars", None)
-            return function(*args, **kwargs)
-        return super().call(function, *args, **kwargs)
+        # Macros and plain functions need none of the probing for what they wish to be passed.
+        if type(function) is runtime.Macro:
+            args = (self.eval_ctx, *args)
+        elif type(function) is not FunctionType or hasattr(function, "jinja_pass_arg"):
+            return super().call(function, *args, **kwargs)
+        kwargs.pop("_block_vars", None)
+        kwargs.pop("_loop_vars", None)
+        return function(*args, **kwargs)
 
 
 class Environment(templating.Environment):
