@@ -22,7 +22,7 @@ from storefront.db import session
 from storefront.errors import NotFound
 from storefront.lookups import Lookup
 from storefront.models.credits import LedgerLine
-from storefront.models.orders import CANCELLED, CHARGE, CREDITS, Order, Payment
+from storefront.models.orders import CANCELLED, CHARGEBACK, CREDITS, REFUND, Order, Payment
 
 
 class Entry(NamedTuple):
@@ -75,7 +75,8 @@ _REFUNDS = (
         Order.reference,
     )
     .join(Order)
-    .where(Order.member_id == _MEMBER, Payment.kind != CHARGE)
+    # Not `!= CHARGE`, the condition of a partial index: SQLite would plan the query at every call.
+    .where(Order.member_id == _MEMBER, (Payment.kind == REFUND) | (Payment.kind == CHARGEBACK))
 )
 _LINES = select(
     LedgerLine.created_at,
