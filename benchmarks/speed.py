@@ -12,7 +12,7 @@ from benchmarks import load, setup
 from storefront.services import downloads
 from tests.kit.servers import serving
 
-ROUNDS = int(sys.argv[1]) if sys.argv[1:] else 5
+ROUNDS = int(sys.argv[1]) if sys.argv[1:] else 11
 SECONDS = 2
 TARGETS = {"Level list": 1.5, "Checkout": 0.6, "My transactions": 0.65, "Charged download": 0.23}
 

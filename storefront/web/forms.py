@@ -9,7 +9,15 @@ from flask_babel import gettext as _
 from flask_babel import lazy_gettext as _l
 from flask_wtf import FlaskForm
 from markupsafe import Markup, escape
-from wtforms import EmailField, Field, PasswordField, SelectField, StringField
+from wtforms import (
+    BooleanField,
+    EmailField,
+    Field,
+    HiddenField,
+    PasswordField,
+    SelectField,
+    StringField,
+)
 from wtforms.meta import DefaultMeta
 from wtforms.validators import InputRequired, Length, StopValidation, ValidationError
 
@@ -40,8 +48,11 @@ def _text_input(field: Field, given: Mapping[str, object]) -> Markup:
     return Markup(f"<input {' '.join(written)}>")
 
 
+_COPIED = (StringField, HiddenField, BooleanField)
+
+
 @lru_cache(maxsize=512)
-def _text_field(unbound_field: Any, name: str) -> dict[str, Any]:
+def _original(unbound_field: Any, name: str) -> dict[str, Any]:
     """Copies share its label, flags and `render_kw`: replace those, and never change them."""
     return dict(vars(unbound_field.bind(form=None, name=name, _meta=DefaultMeta())))
 
@@ -52,12 +63,12 @@ class Form(FlaskForm):  # type: ignore[misc]
         csrf = False
 
         def bind_field(self, form: Any, unbound_field: Any, options: Mapping[str, Any]) -> Any:
-            if unbound_field.field_class is not StringField or options["prefix"]:
+            if unbound_field.field_class not in _COPIED or options["prefix"]:
                 return unbound_field.bind(form=form, **options)
-            # Copying a text field takes a fifth of the time of making one, and a checkout has 12.
-            field = object.__new__(StringField)
+            # Copying a plain field takes a fifth of the time of making one, and a checkout has 15.
+            field = object.__new__(unbound_field.field_class)
             own = {"meta": self, "_form": form, "_translations": options["translations"]}
-            vars(field).update(_text_field(unbound_field, options["name"]), **own)
+            vars(field).update(_original(unbound_field, options["name"]), **own)
             return field
 
         def render_field(self, field: Field, render_kw: Mapping[str, object]) -> Markup:
