@@ -53,15 +53,22 @@ def _tell_sqlite_which_indexes_are_broad():
     """
     op.execute("ANALYZE sqlite_master")  # Only creates the table of statistics.
     for table, index, rows_per_value in (
+        ("allowances", "ix_allowances_group_id", 20_000),
+        ("deliveries", "ix_deliveries_target_id", 20_000),
+        ("group_members", "ix_group_members_group_id", 20_000),
         ("invoices", "ix_invoices_series_issued_at", 20_000),
         ("invoices", "sqlite_autoindex_invoices_2", 20_000),  # UNIQUE (series, position)
         ("ledger", "ix_ledger_reason_created_at", 20_000),
+        ("licences", "ix_licences_software_id", 20_000),
         ("orders", "ix_orders_gateway_created_at", 20_000),
         ("orders", "ix_orders_gross_id", 20_000),
         ("orders", "ix_orders_product_id_created_at", 20_000),
         # Lowest, since the states that the shop itself looks for are the rare ones.
         ("orders", "ix_orders_state_created_at", 5_000),
+        ("page_passes", "ix_page_passes_page_id", 20_000),
+        ("products", "ix_products_kind", 20_000),
         ("subscriptions", "ix_subscriptions_level_id_starts", 20_000),
+        ("target_states", "ix_target_states_target_id", 20_000),
     ):
         row = f"'{table}', '{index}', '1000000 {rows_per_value} 1 noskipscan'"
         op.execute(f"INSERT INTO sqlite_stat1 VALUES ({row})")

@@ -4,6 +4,7 @@ import re
 
 import pytest
 
+from storefront.db import session
 from storefront.services import products
 from tests.kit.crowd import add_crowd
 from tests.kit.databases import POSTGRESQL_URL
@@ -93,3 +94,19 @@ def test_one_members_rows_are_never_sought_among_everyones(shop, admin):
         if re.search(r"\.(member_id|order_id) = ", statement):
             wide = rf"SEARCH {LONG} USING .*\({BROAD}=\?"
             assert not any(re.match(wide, step) for step in plan), (statement, plan)
+
+
+def test_an_offer_is_found_by_its_address_however_many_could_cover_it(shop):
+    folders = [f"https://example.com/{'a/' * depth}" for depth in range(1, 9)]
+    shop.load(paylinks=[{"unlock": url, "appendable": True, "credits": 1} for url in folders])
+    with queries(shop) as seen:
+        shop.guest().get("/unlock", params={"url": f"{folders[-1]}b.html"}).raise_for_status()
+    [plan] = (plan for query, plan in plans(shop, seen).items() if "unlock IN" in query)
+    assert "ix_products_unlock" in plan[0]
+
+
+def test_the_statistics_name_indexes_that_exist(shop):
+    with shop.inside():
+        run = session.connection().exec_driver_sql
+        described = set(run("SELECT tbl, idx FROM sqlite_stat1").all())
+        assert set() < described <= set(run("SELECT tbl_name, name FROM sqlite_master").all())
