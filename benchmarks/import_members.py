@@ -1,6 +1,6 @@
 """Time and peak memory of `storefront import members`, each size into an empty SQLite shop.
 
-    python benchmarks/import_members.py [ROWS ...]
+    python -m benchmarks.import_members [ROWS ...]
 
 Every row is a new member with an address, a subscription, a balance and two groups.
 """
@@ -46,13 +46,15 @@ def measure(rows: int) -> None:
         environ = {k: v for k, v in os.environ.items() if not k.startswith("STOREFRONT_")}
         environ["STOREFRONT_INSTANCE"] = name
 
+        log = (folder / "log").open("w")
+
         def run(*args: object) -> tuple[float, float, float]:
             began = time.monotonic()
             command = [*PROGRAM, *map(str, args)]
-            process = subprocess.Popen(command, env=environ, stdout=subprocess.DEVNULL)
+            process = subprocess.Popen(command, env=environ, stdout=subprocess.DEVNULL, stderr=log)
             _, status, usage = os.wait4(process.pid, 0)
             if status:
-                raise SystemExit(f"{args[0]} failed")
+                raise SystemExit(f"{args[0]} failed: {(folder / 'log').read_text()}")
             megabytes = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
             return time.monotonic() - began, usage.ru_utime + usage.ru_stime, megabytes
 

@@ -87,7 +87,7 @@ def main():
         assert sum(10**6 - shop.balance(address) for address in addresses) == served
 
         largest = max(map(setup.megabytes, setup.workers_of(server)))
-        print(f"Largest worker after that load: {largest:.0f} MB (target under 110)")
+        print(f"Largest worker after that load: {largest:.1f} MB (target under 110)")
         for path in ("/", "/checkout/gold"):
             print(f"Weight of {path}: {page_weight(guest, path) / 1000:.1f} KB (target under 60)")
         stalled = beside_stalled_downloads(shop, ada, member)
