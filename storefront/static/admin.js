@@ -17,4 +17,16 @@ if (matchMedia("(max-width: 52rem)").matches) {
     group.open = false;
     group.name = "menu";
   }
+  // Nor do filters that are not in use.
+  const filters = [...document.querySelectorAll("[role=search] .field:not(.grow)")];
+  if (filters.length > 2 && !filters.some((field) => field.querySelector("input, select").value)) {
+    const more = Object.assign(document.createElement("button"), { type: "button", className: "button", textContent: "Filters…" });
+    filters[0].parentElement.append(more);
+    for (const field of filters) field.hidden = true;
+    more.addEventListener("click", () => {
+      for (const field of filters) field.hidden = false;
+      filters[0].querySelector("input, select").focus();
+      more.remove();
+    });
+  }
 }

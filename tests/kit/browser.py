@@ -97,6 +97,15 @@ class Visitor(httpx.Client):
     def open(self, url, **options):
         return Page(self, self.get(url, follow_redirects=True, **options))
 
+    def fetch_for(self, tab):
+        """Answer a Chromium tab's GETs as this visitor, so that it needs no server."""
+
+        def answer(route):
+            got = self.get(route.request.url)
+            route.fulfill(status=got.status_code, headers=dict(got.headers), body=got.content)
+
+        tab.route("**/*", answer)
+
     def sign_in(self, email, password=PASSWORD):
         return self.open("/login").press("Sign in", email=email, password=password)
 

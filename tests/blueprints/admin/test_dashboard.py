@@ -154,13 +154,7 @@ def test_the_tax_report_splits_by_country_and_rate_and_refunds_add_up(shop, cloc
 def test_a_bar_shows_its_value_on_hover_and_on_focus(shop, clock, tab):
     shop.load(packages=[PACK])
     shop.signed_in(shop.join()).buy("pack")
-    admin = shop.admin()
-
-    def answer(route):
-        got = admin.get(route.request.url)
-        route.fulfill(status=got.status_code, headers=dict(got.headers), body=got.content)
-
-    tab.route("**/*", answer)
+    shop.admin().fetch_for(tab)
     tab.goto(f"{shop.base_url}/admin/")
     shown = tab.locator(".point text:visible")
     assert shown.all_text_contents() == []

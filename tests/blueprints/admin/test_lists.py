@@ -104,3 +104,18 @@ def test_every_list_can_be_searched_and_paged(shop):
     links = {link["href"] for link in admin.open("/admin/").soup.select("nav a[href^='/admin/']")}
     assert len(links) > 20
     assert {admin.open(f"{link}?page=2&q=x").status for link in links} == {200}
+
+
+def test_on_a_phone_filters_are_folded_until_they_are_wanted(shop, tab):
+    shop.load(levels=[GOLD])
+    grow(shop, 2)
+    shop.admin().fetch_for(tab)
+    tab.set_viewport_size({"width": 360, "height": 800})
+    tab.goto(f"{shop.base_url}/admin/orders")
+    state = tab.locator("#filter-state")
+    assert not state.is_visible()
+    tab.click("text=Filters…")
+    state.select_option("completed")
+    with tab.expect_navigation():
+        tab.click("button:text-is('Show')")
+    assert ("state=completed" in tab.url, state.is_visible()) == (True, True)
