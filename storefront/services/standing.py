@@ -111,7 +111,8 @@ def over(starts: datetime, ends: datetime, currency: str, *, with_tests: bool) -
         recurring = monthly_recurring(currency, with_tests=with_tests)
         return Standing(subscribers(starts, ends), recurring, credits_outstanding(), at)
 
-    if (session.scalar(select(func.max(Subscription.id))) or 0) < LARGE_SHOP:
+    # Not the highest id: PostgreSQL skips those of transactions that were rolled back.
+    if session.scalar(select(Subscription.id).offset(LARGE_SHOP - 1).limit(1)) is None:
         return count(None)
     key = (over, starts, ends, currency, with_tests, now().timestamp() // 300)
     return remember(key, lambda: count(now()))

@@ -1,12 +1,13 @@
 import csv
 import io
 
-from sqlalchemy import select
+from sqlalchemy import select, update
 
 from storefront.adapters.gateways.base import NoAnswer
 from storefront.adapters.gateways.pretend import PretendGateway
 from storefront.db import session, writing
 from storefront.models.mail import Mail
+from storefront.models.subscriptions import Subscription
 from storefront.services import lease, standing
 from tests.kit.shop import GOLD, PACK
 
@@ -180,3 +181,14 @@ def test_a_large_shop_is_counted_once_in_five_minutes_and_says_when(shop, clock,
         ("€300.00", "2", True),
         ("€400.00", "4", False),
     ]
+
+
+def test_a_gap_in_the_ids_does_not_make_a_shop_large(shop):
+    shop.load(levels=[GOLD])
+    admin = shop.admin()
+    shop.signed_in(shop.join("ada")).buy("gold")
+    with shop.inside(), writing():
+        session.execute(update(Subscription).values(id=Subscription.id + standing.LARGE_SHOP))
+    assert figures(admin.open("/admin/"))["Active members"] == "1"
+    shop.signed_in(shop.join("bob")).buy("gold")
+    assert figures(admin.open("/admin/"))["Active members"] == "2"
