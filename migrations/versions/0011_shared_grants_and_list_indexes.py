@@ -16,10 +16,12 @@ def upgrade():
     op.drop_index("ix_subscriptions_level_id", "subscriptions")
     for table, *columns in (
         ("invoices", "series", "issued_at"),
+        ("ledger", "change", "id"),
         ("ledger", "reason", "created_at"),
         ("orders", "gateway", "created_at"),
         ("orders", "gross", "id"),
         ("orders", "product_id", "created_at"),
+        ("orders", "title", "id"),
         ("subscriptions", "level_id", "starts"),
     ):
         op.create_index(f"ix_{table}_{'_'.join(columns)}", table, columns)
@@ -58,11 +60,13 @@ def _tell_sqlite_which_indexes_are_broad():
         ("group_members", "ix_group_members_group_id", 20_000),
         ("invoices", "ix_invoices_series_issued_at", 20_000),
         ("invoices", "sqlite_autoindex_invoices_2", 20_000),  # UNIQUE (series, position)
+        ("ledger", "ix_ledger_change_id", 20_000),
         ("ledger", "ix_ledger_reason_created_at", 20_000),
         ("licences", "ix_licences_software_id", 20_000),
         ("orders", "ix_orders_gateway_created_at", 20_000),
         ("orders", "ix_orders_gross_id", 20_000),
         ("orders", "ix_orders_product_id_created_at", 20_000),
+        ("orders", "ix_orders_title_id", 20_000),
         # Lowest, since the states that the shop itself looks for are the rare ones.
         ("orders", "ix_orders_state_created_at", 5_000),
         ("page_passes", "ix_page_passes_page_id", 20_000),

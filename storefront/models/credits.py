@@ -62,6 +62,7 @@ class LedgerLine(Base):
         CheckConstraint("change <> 0", name="change"),
         Index(None, "member_id", "created_at"),
         Index(None, "reason", "created_at"),
+        Index(None, "change", "id"),
         NEVER_REUSE_IDS,
     )
 

@@ -48,6 +48,7 @@ class Order(Base):
         Index(None, "gateway", "created_at"),
         Index(None, "product_id", "created_at"),
         Index(None, "gross", "id"),
+        Index(None, "title", "id"),
         NEVER_REUSE_IDS,
     )
 

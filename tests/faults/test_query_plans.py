@@ -12,7 +12,7 @@ from tests.kit.plans import plans, queries
 from tests.kit.shop import GOLD, PACK
 
 LONG = "(members|orders|payments|invoices|subscriptions|grants|ledger|downloads)"
-BROAD = "(state|gateway|product_id|gross|level_id|reason|series)"
+BROAD = "(state|gateway|product_id|gross|title|level_id|reason|change|series)"
 # A query, and the index that gives its page without sorting or passing over the other rows.
 SERVED = {
     "members?status=blocked": "members_blocked",
@@ -24,10 +24,12 @@ SERVED = {
     "orders?product=1": "orders_product_id_created_at",
     "orders?state=refunded": "orders_state_created_at",
     "orders?sort=-Total": "orders_gross_id",
+    "orders?sort=Product": "orders_title_id",
     "subscriptions?level=gold": "subscriptions_level_id_starts",
     "subscriptions?status=failing": "subscriptions_failing",
     "subscriptions?status=cancelled": "subscriptions_revoked",
     "transactions?reason=expiry": "ledger_reason_created_at",
+    "transactions?sort=Change": "ledger_change_id",
     "transactions?q=example": "ledger_created_at",
     "transactions?q=reader7@example.com": "ledger_member_id_created_at",
     "invoices?series=invoices": "invoices_series_issued_at",
