@@ -143,6 +143,11 @@ def is_donation(key: str) -> bool:
     return key.startswith(f"{NOTHING} ") and "://" in key
 
 
+def named(key: str) -> str:
+    """For messages, since a donation's key is nothing that the seller wrote."""
+    return f"donation at {key.partition(' ')[2]}" if is_donation(key) else f"unlock {key}"
+
+
 def key_of(unlock: str, href: str, base: str) -> str:
     """What identifies a link's offer. Raises ValueError."""
     in_place = href.lower().startswith("icents:")
@@ -228,7 +233,7 @@ def examine(links: Iterable[Link], currency: str) -> Findings:
                 continue
             first = found.offers.setdefault(this.key, this)
             if differs := difference(first.terms, this.terms):
-                raise ValueError(f"The unlock {this.key} has another {differs} at {first.place}.")
+                raise ValueError(f"The {named(this.key)} has another {differs} at {first.place}.")
             if this.href and not link.attributes["href"].startswith("#"):
                 other = by_href.setdefault(addresses.plain_url(this.href), this)
                 if other.key != this.key and not (is_donation(other.key) and is_donation(this.key)):

@@ -40,7 +40,8 @@ def strays(page: Page) -> Iterator[str]:
     for key, link in _examine(page).offers.items():
         one_page = key.startswith(pages) and not link.terms.appendable
         if not session.scalar(select(Offer.id).filter_by(unlock=key)):
-            yield f"No offer charges for {key}. Save the page again, or remove the link's price."
+            what = f"the {link_markup.named(key)}" if link_markup.is_donation(key) else key
+            yield f"No offer charges for {what}. Save the page again, or remove the link's price."
         elif one_page and not _has_page(key.removeprefix(pages).partition("?")[0]):
             yield f"It charges for {key}, which does not exist. Correct the link."
 
@@ -99,7 +100,7 @@ def _store_one(proposal: Proposal, source: str) -> str:
         return "kept as edited in the shop"
     if not may_change:
         raise Refused(
-            f"The unlock {proposal.key} has another {differs} in "
+            f"The {link_markup.named(proposal.key)} has another {differs} in "
             f"{offer.markup_source or 'the shop'}. Use the same, or change it under Paid links."
         )
     entry = _entry(terms)

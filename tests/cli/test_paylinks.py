@@ -123,6 +123,13 @@ def test_the_seller_is_told_when_a_new_address_leaves_a_paid_page_open(shop, rec
     assert moved.guest().open("/pages/story").path == "/unlock"
 
 
+def test_a_stray_donation_is_named_by_its_address(shop, reconfigured):
+    shop.load(pages=[page("index", link(2, "icents:", 'unlock="none"'))])
+    moved = reconfigured(BASE_URL="http://127.0.0.1:8123")
+    told = moved.admin().open("/admin/")
+    assert f"No offer charges for the donation at {moved.base_url}/pages/index." in told
+
+
 def test_the_seller_is_told_when_a_paid_page_gets_a_new_slug(shop):
     story = page("story", "Once upon a time") | {"title": "A story"}
     shop.load(pages=[page("index", link(2, "story")), story])

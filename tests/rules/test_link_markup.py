@@ -62,6 +62,12 @@ def test_each_href_of_a_donation_is_its_own_offer():
     }
 
 
+def test_a_donation_at_two_prices_is_named_by_its_address():
+    found = read('<a href="#tea" unlock=none price=1></a><a href="#tea" unlock=none price=3>')
+    (problem,) = found.problems
+    assert f"The donation at {PAGE}#tea has another price" in problem
+
+
 def test_the_base_tag_counts_and_comments_scripts_and_free_links_do_not():
     found = read(
         '<base href="/shelf/"><!-- <a href="x" price="1"> --><script>"<a href=y price=1>"</script>'
