@@ -136,6 +136,20 @@ def test_the_seller_can_require_a_full_address(shop):
     assert shop.signed_in(shop.join()).order("gold", city="Bonn").error("postcode")
 
 
+@pytest.mark.parametrize(("steps", "box"), [(True, False), (False, True)])
+def test_the_steps_bar_and_the_sign_in_box_can_each_be_switched_off(shop, steps, box):
+    shop.guest().open("/checkout/gold")
+    shop.settings(show_steps=steps, show_sign_in=box)
+    page = shop.guest().open("/checkout/gold")
+    assert (bool(page.soup.select(".steps")), "Already a member?" in page) == (steps, box)
+
+
+def test_the_sellers_own_currency_symbol_is_shown(shop):
+    assert "€100.00" in shop.guest().open("/")
+    shop.settings(currency_symbol="Eu")
+    assert "Eu100.00" in shop.guest().open("/")
+
+
 def test_a_change_of_currency_keeps_figures_and_past_orders(shop):
     shop.signed_in(shop.join()).buy("gold")
     shop.settings(currency="JPY")

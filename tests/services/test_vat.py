@@ -4,8 +4,11 @@ import json
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
+from sqlalchemy import select
 
 from storefront.adapters import vies
+from storefront.db import session
+from storefront.models.orders import Order
 from tests.kit.servers import in_thread
 from tests.kit.shop import GOLD
 
@@ -44,6 +47,14 @@ def test_a_registered_business_gets_a_reverse_charge_invoice(shop, register):
     assert "Total €100.00" in invoice and "Reverse charge" in invoice
     (asked,) = register.asked
     assert (asked["vatNumber"], asked["requesterNumber"]) == ("U13585627", "136695976")
+
+
+def test_the_order_keeps_the_answer_its_time_and_the_consultation_number(shop, register, clock):
+    shop.signed_in(shop.join()).buy("gold", **BUSINESS)
+    with shop.inside():
+        kept = session.scalars(select(Order.vies)).one()
+    assert (kept["valid"], kept["consultation"]) == (True, "WAPIAAAA1")
+    assert kept["at"].startswith("2027-01-01T12:00")
 
 
 def test_an_unregistered_number_is_taxed(shop, register):
