@@ -4,11 +4,8 @@ import json
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
-from sqlalchemy import select
 
 from storefront.adapters import vies
-from storefront.db import session
-from storefront.models.orders import Order
 from tests.kit.servers import in_thread
 from tests.kit.shop import GOLD
 
@@ -49,12 +46,18 @@ def test_a_registered_business_gets_a_reverse_charge_invoice(shop, register):
     assert (asked["vatNumber"], asked["requesterNumber"]) == ("U13585627", "136695976")
 
 
-def test_the_order_keeps_the_answer_its_time_and_the_consultation_number(shop, register, clock):
-    shop.signed_in(shop.join()).buy("gold", **BUSINESS)
-    with shop.inside():
-        kept = session.scalars(select(Order.vies)).one()
-    assert (kept["valid"], kept["consultation"]) == (True, "WAPIAAAA1")
-    assert kept["at"].startswith("2027-01-01T12:00")
+@pytest.mark.parametrize(
+    ("reply", "verdict"), [(VALID, "registered"), ({"valid": False}, "not registered")]
+)
+def test_the_order_keeps_the_answer_its_time_and_the_consultation_number(
+    shop, register, clock, reply, verdict
+):
+    register.reply = reply
+    shop.signed_in(ada := shop.join()).buy("gold", **BUSINESS)
+    clock("2027-01-02T12:00")
+    page = shop.admin().open(f"/admin/orders/{shop.orders(ada)[0]['id']}")
+    assert f"VIES: {verdict} Jan 1, 2027, 12:00" in page
+    assert ("Consultation number WAPIAAAA1" in page) == (reply == VALID)
 
 
 def test_an_unregistered_number_is_taxed(shop, register):
@@ -70,6 +73,7 @@ def test_in_an_outage_the_buyer_is_told_and_may_pay_with_tax(shop, register):
     assert "is not answering" in told and shop.orders(ada) == []
     told.press("pay").press("approve")
     assert shop.orders(ada)[0]["gross"] == "120.00"
+    assert "VIES: no answer" in shop.admin().open(f"/admin/orders/{shop.orders(ada)[0]['id']}")
 
 
 @pytest.mark.parametrize(("day", "total"), [("04-01", "€100.00"), ("04-02", "€120.00")])

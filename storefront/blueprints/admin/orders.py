@@ -2,6 +2,7 @@
 
 import secrets
 from collections.abc import Callable
+from datetime import datetime
 from typing import Any
 
 from flask import abort, redirect, render_template, request, url_for
@@ -142,6 +143,7 @@ def order_page(order_id: int) -> str:
         "admin/order.html",
         title=f"Order {order.reference}",
         order=order,
+        vies_at=order.vies and datetime.fromisoformat(order.vies["at"]),
         way=_ways().get(order.gateway, order.gateway),
         coupon=order.coupon_id and session.get(Coupon, order.coupon_id),
         period=session.scalar(select(Subscription).filter_by(order_id=order_id)),
