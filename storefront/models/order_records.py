@@ -22,9 +22,6 @@ class CreditRule(TypedDict):
 class Terms(TypedDict, total=False):
     """What the product promised when it was ordered. Durations are text, as in the catalogue."""
 
-    # Any order
-    declined_for_good: bool
-    """No promise, but the bank's answer to its charge: this method is not to be tried again."""
     # Any product that carries credits
     credits: int
     valid: str
@@ -34,12 +31,6 @@ class Terms(TypedDict, total=False):
     list_price: int
     list_credits: int | None
     level_credits: CreditRule | None
-    stopped: dict[str, int]
-    """By id, the `renewal_choices` of each other subscription whose renewal this order stopped."""
-    choices: dict[str, int]
-    """By id, the `renewal_choices` of the subscription that it continues, when it was placed."""
-    voided: tuple[bool, int, int]
-    """Whether it renewed before its mark was voided, and `renewal_choices` before and after."""
     # A service, beside those of a level
     item: int
     includes: dict[str, str]
@@ -93,6 +84,23 @@ class Agreement:
     auto_renew: bool
     method_id: int | None
     renewal_choices: int
+
+
+@dataclass(frozen=True)
+class ChoiceCount:
+    """A subscription's `renewal_choices` at some moment. More means a decision since then."""
+
+    subscription_id: int
+    choices: int
+
+
+@dataclass(frozen=True)
+class Voiding:
+    """What voiding an order's mark did to its renewal, for a late payment to put back."""
+
+    was_renewing: bool
+    choices_before: int
+    choices_after: int
 
 
 @dataclass(frozen=True)

@@ -22,7 +22,16 @@ from storefront.models.base import (
     partial_index,
 )
 from storefront.models.members import BILLING_FIELDS, Billing, Member
-from storefront.models.order_records import Agreement, Buyer, Change, Consent, Terms, ViesAnswer
+from storefront.models.order_records import (
+    Agreement,
+    Buyer,
+    Change,
+    ChoiceCount,
+    Consent,
+    Terms,
+    ViesAnswer,
+    Voiding,
+)
 from storefront.models.products import Product
 from storefront.rules.money import Money
 from storefront.rules.plans import LastingCoupon
@@ -168,6 +177,13 @@ class Order(Base):
     change: Mapped[Change | None] = mapped_column(Value(Change))
     replaced: Mapped[Agreement | None] = mapped_column(Value(Agreement))
     """None once the subscription has been renewed on this order's terms."""
+    continues: Mapped[ChoiceCount | None] = mapped_column(Value(ChoiceCount))
+    """The subscription that the buyer had when they placed it."""
+    stopped_renewals: Mapped[tuple[ChoiceCount, ...] | None] = mapped_column(
+        Value(tuple[ChoiceCount, ...])
+    )
+    """The other subscriptions whose renewal it stopped, as it left them."""
+    voiding: Mapped[Voiding | None] = mapped_column(Value(Voiding))
     renews_id: Mapped[int | None]
     """The period that this order renews automatically."""
     renews_from: Mapped[str | None]
@@ -184,6 +200,8 @@ class Order(Base):
     """Charged to the saved method, without the gateway's page."""
     unknown: Mapped[bool] = mapped_column(default=False, index=True)
     """A charge was sent, and no answer has come."""
+    declined_for_good: Mapped[bool] = mapped_column(default=False)
+    """The bank has said that its method is not to be tried again."""
     check_at: Mapped[datetime | None] = mapped_column(index=True)
     charged_at: Mapped[datetime | None]
     """When the gateway took the money, for a renewal that the books had lost and found there."""

@@ -10,7 +10,7 @@ from sqlalchemy import CompoundSelect, Select, select, union_all
 from storefront.clock import now
 from storefront.db import session
 from storefront.models.affiliates import Commission
-from storefront.models.order_records import Terms
+from storefront.models.order_records import ChoiceCount, Terms
 from storefront.models.orders import (
     COMPLETED,
     CREDITS,
@@ -216,15 +216,16 @@ def _end_renewal(subscription: Subscription, order: Order) -> None:
     subscriptions.stop_renewing(subscription)
     subscriptions.update(subscription)
     if was_wanted:
-        stopped = {str(subscription.id): subscription.renewal_choices}
-        # A new dict, since a change in place would not be stored.
-        order.terms = order.terms | {"stopped": order.terms.get("stopped", {}) | stopped}
+        stopped = ChoiceCount(subscription.id, subscription.renewal_choices)
+        order.stopped_renewals = (*(order.stopped_renewals or ()), stopped)
 
 
 def _was_decided_meanwhile(subscription: Subscription, order: Order) -> bool:
     """A payment can take days, and a cancellation in between is the member's later word."""
-    then = order.terms.get("choices", {}).get(str(subscription.id))
-    return then not in (None, subscription.renewal_choices)
+    then = order.continues
+    if then is None or then.subscription_id != subscription.id:
+        return False
+    return then.choices != subscription.renewal_choices
 
 
 def _renew_as_paid(subscription: Subscription, order: Order) -> None:

@@ -10,6 +10,7 @@ from storefront.clock import now
 from storefront.db import session
 from storefront.models.items import Item
 from storefront.models.members import Billing, Member
+from storefront.models.order_records import ChoiceCount
 from storefront.models.orders import Order, Purpose
 from storefront.models.pricing import Coupon
 from storefront.models.products import Subscribable
@@ -226,7 +227,7 @@ def after_coupon(
 def write_into(order: Order, offer: Offer, coupon: Coupon | None) -> None:
     """Put into a draft what `levels` needs once it is paid."""
     if (own := offer.subscription) and not offer.priced:
-        order.terms |= {"choices": {str(own.id): own.renewal_choices}}
+        order.continues = ChoiceCount(own.id, own.renewal_choices)
     if offer.purpose == Purpose.RENEWAL and offer.subscription:
         renewals.prepare(order, offer.subscription)
         return

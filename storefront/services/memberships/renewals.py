@@ -255,7 +255,7 @@ def can_charge(method: PaymentMethod, product: Product, amount: Money) -> bool:
 def _next_try(subscription: Subscription, failed_at: datetime) -> datetime | None:
     last = subscriptions.last_period(subscription)
     forbidden = last and any(
-        order.terms.get("declined_for_good")
+        order.declined_for_good
         and (order.renews_id, order.method_id) == (last.id, subscription.method_id)
         for order in subscriptions.orders_of(subscription)
     )

@@ -9,7 +9,7 @@ from sqlalchemy import select
 
 from storefront.clock import now
 from storefront.db import session
-from storefront.models.order_records import Agreement
+from storefront.models.order_records import Agreement, Voiding
 from storefront.models.orders import CHARGEBACK, COMPLETED, REFUNDED, Order, Payment, Purpose
 from storefront.models.subscriptions import Period, Subscription
 from storefront.rules.periods import INSTANT
@@ -52,7 +52,7 @@ def undo(order: Order) -> None:
     if not (order.charged_back or later):
         _restart_what_it_replaced(order)
     if marks.is_void(order):
-        order.terms = order.terms | {"voided": (*before, subscription.renewal_choices)}
+        order.voiding = Voiding(*before, subscription.renewal_choices)
 
 
 @events.payment_recorded.connect
@@ -92,19 +92,18 @@ def redo(order: Order, lost_at: datetime) -> bool:
 
 def resume_after_a_void(order: Order) -> bool:
     """Staff's mistake was not the member's choice. False if anything has been decided since."""
-    if "voided" not in order.terms or order.payments[-1].kind == CHARGEBACK:
+    if (void := order.voiding) is None or order.payments[-1].kind == CHARGEBACK:
         return False
     subscription = session.get_one(Subscription, order.subscription_id)
-    renewed, choices, left_at = order.terms["voided"]
     is_latest = _in_force(subscription)[-1] is order
     has_time = (subscription.ends or access.NO_END) > now()
     # What it had replaced renews again, and both must not.
-    if subscription.renewal_choices != left_at or order.terms.get("stopped"):
+    if subscription.renewal_choices != void.choices_after or order.stopped_renewals:
         return False
     if not (is_latest and has_time):
         return False
-    subscription.renewal_choices = choices
-    if renewed and not (subscription.method and subscription.method.removed_at):
+    subscription.renewal_choices = void.choices_before
+    if void.was_renewing and not (subscription.method and subscription.method.removed_at):
         subscription.auto_renew = True
         subscriptions.settle(subscription)
     return True
@@ -163,11 +162,11 @@ def _bring_back_a_free_level(order: Order) -> None:
 
 def _restart_what_it_replaced(order: Order) -> None:
     """Unless the member has decided since, removed its card, or let its time run out."""
-    for subscription_id, choices in order.terms.get("stopped", {}).items():
-        other = session.get_one(Subscription, int(subscription_id))
+    for stopped in order.stopped_renewals or ():
+        other = session.get_one(Subscription, stopped.subscription_id)
         has_time = not other.revoked_at and (other.ends or access.NO_END) > now()
         lost_its_card = other.method and other.method.removed_at
-        if other.renewal_choices == choices and has_time and not lost_its_card:
+        if other.renewal_choices == stopped.choices and has_time and not lost_its_card:
             other.auto_renew = True
             subscriptions.settle(other)
 

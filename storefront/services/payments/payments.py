@@ -208,7 +208,7 @@ def _act(order: Order, report: Report) -> bool:
         case Kind.PENDING | Kind.FAILED if report.trouble:
             return order.state in OPEN and _held_up_by_the_seller(order, report)
         case Kind.FAILED if report.final and order.state in OPEN:
-            order.terms = order.terms | {"declined_for_good": True}
+            order.declined_for_good = True
             return _move_on(order, report.kind)
         case _:
             return order.state in OPEN and _move_on(order, report.kind)

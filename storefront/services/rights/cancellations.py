@@ -189,7 +189,7 @@ def _stop_those_being_paid(member: Member) -> None:
     """A first purchase has no subscription to cancel until its money arrives."""
     unpaid = select(Order).filter_by(member_id=member.id, completed_at=None, subscription_id=None)
     for order in session.scalars(unpaid).all():
-        if order.state == PENDING and not order.terms.get("choices"):
+        if order.state == PENDING and order.continues is None:
             order.auto_renew = False
 
 
