@@ -15,8 +15,7 @@ def found(admin, words):
 
 def indexed(shop):
     with shop.inside():
-        without = {table for table in text_index.COLUMNS if not text_index.exists(table)}
-        return without == set(text_index.NOT_ON_SQLITE if on_sqlite() else ())
+        return all(map(text_index.exists, text_index.COLUMNS))
 
 
 def rename(shop, address, name):

@@ -24,8 +24,6 @@ COLUMNS = {
     "items": ("key", "title"),
     "outbox": ("recipient", "subject"),
 }
-NOT_ON_SQLITE = ("outbox",)
-"""There it would cost each mail half a millisecond, and an ordinary index is read fast enough."""
 _TRIGGERS = ("insert", "update", "delete")
 # Each search checks its candidates, so the index need not know where in a row the letters stand.
 _OPTIONS = "tokenize=trigram, detail=none, columnsize=0"
@@ -106,7 +104,7 @@ def drop(table: str) -> None:
 def ensure() -> None:
     """Make those that are missing. A SQLite that cannot keep them up is rid of their triggers."""
     for table in COLUMNS:
-        if on_sqlite() and (table in NOT_ON_SQLITE or not _sqlite_can()):
+        if on_sqlite() and not _sqlite_can():
             drop(table)
         elif exists(table):
             continue
@@ -133,5 +131,5 @@ def candidates(table: str, words: str) -> list[int] | None:
     name = table + TEXT_INDEX
     every = " ".join('"' + each.replace('"', '""') + '"' for each in sorted(threes))
     query = text(f"SELECT rowid FROM {name} WHERE {name} MATCH :every LIMIT {_MOST_CANDIDATES}")
-    found = list(session.scalars(query, {"every": every}))
+    found = list(session.scalars(query, {"every": every}).all())
     return found if len(found) < _MOST_CANDIDATES else None

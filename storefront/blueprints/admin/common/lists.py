@@ -49,6 +49,8 @@ class Column:
     numeric: bool = False
     on_page: bool = True
     in_csv: bool = True
+    join: Callable[[Query], Query] | None = None
+    """Adds the table of `sort`, where that is not the list's own."""
 
     def shown(self, row: object) -> object:
         value = self.value(row)
@@ -140,6 +142,7 @@ class Listing:
                 first = column.sort if isinstance(column.sort, tuple) else (column.sort,)
                 keys = (*first, _id_of(query))
                 ordered = (key.desc() if sort.startswith("-") else key for key in keys)
+                query = column.join(query) if column.join else query
                 query = query.order_by(None).order_by(*ordered)
         return query
 

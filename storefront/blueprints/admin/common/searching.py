@@ -1,16 +1,29 @@
 """Turning the words in a list's search box into a condition that stays quick on a long list."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
+from flask import g
 from sqlalchemy import ColumnElement, Select, Text, false, func, or_, select, type_coerce
 
 from storefront.db import on_sqlite, session
 from storefront.services.operations import text_index
 
 FEW = 500
+
+T = TypeVar("T")
+Found = ColumnElement[bool] | Select[Any] | None
+"""A condition on a list's row, a query that has an answer for each row that matches, or nothing."""
+
+
+def _once(key: Hashable, find: Callable[[], T]) -> T:
+    """For each request: the search box asks the same about members for several lists."""
+    known: dict[Hashable, T] = g.setdefault("searched", {})
+    if key not in known:
+        known[key] = find()
+    return known[key]
 
 
 def contains(column: Any, words: str) -> ColumnElement[bool]:
@@ -27,27 +40,39 @@ def among(key: Any, ids: Select[Any]) -> ColumnElement[bool]:
     A few are best looked up by index. With many, it is quicker to test the list's rows in their
     order until the page is full.
     """
-    found = session.scalars(ids.limit(FEW + 1)).all()
-    if len(found) <= FEW:
-        return key.in_(found) if found else false()
+    return _either([_among(key, ids, _first(ids))])
+
+
+def _first(ids: Select[Any]) -> Sequence[int]:
+    return session.scalars(ids.limit(FEW + 1)).all()
+
+
+def _among(key: Any, ids: Select[Any], first: Sequence[int]) -> Found:
+    if len(first) <= FEW:
+        return key.in_(first) if first else None
     column: Any = ids.selected_columns[0]
     if column.table is key.table:
-        assert ids.whereclause is not None
         return ids.whereclause
-    return ids.where(column == key).order_by(None).correlate(key.table).exists()
+    return ids.where(column == key).order_by(None).correlate(key.table)
 
 
-def _containing(
-    key: Any, ids: Select[Any], columns: Sequence[Any], words: str
-) -> ColumnElement[bool]:
+def _either(places: Sequence[Found]) -> ColumnElement[bool]:
+    some = [each for each in places if each is not None]
+    # Under an OR, PostgreSQL would list every match before the first row. An OFFSET stops that.
+    offset = 0 if some[1:] else None
+    return or_(false(), *(e.offset(offset).exists() if isinstance(e, Select) else e for e in some))
+
+
+def _containing(key: Any, ids: Select[Any], columns: Sequence[Any], words: str) -> Found:
     model = columns[0].class_
     indexed = text_index.COLUMNS.get(table := model.__tablename__, ())
     if all(column.key in indexed for column in columns):
-        candidates = text_index.candidates(table, words)
+        candidates = _once((table, words), lambda: text_index.candidates(table, words))
         if candidates == []:
-            return false()
+            return None
         ids = ids if candidates is None else ids.where(model.id.in_(candidates))
-    return among(key, ids.where(or_(*(contains(column, words) for column in columns))))
+    ids = ids.where(or_(*(contains(column, words) for column in columns)))
+    return _among(key, ids, _first(ids))
 
 
 class Search(ABC):
@@ -57,7 +82,7 @@ class Search(ABC):
         return None
 
     @abstractmethod
-    def containing(self, words: str) -> ColumnElement[bool]: ...
+    def containing(self, words: str) -> Found: ...
 
 
 @dataclass(frozen=True)
@@ -73,10 +98,13 @@ class IndexedSearch(Search):
 
     def named(self, words: str) -> ColumnElement[bool] | None:
         spellings = (words, words.lower(), words.upper())
-        found = session.scalar(self._ids().where(self.name.in_(spellings)).limit(1))
+        found = _once(
+            (str(self.name), words),
+            lambda: session.scalar(self._ids().where(self.name.in_(spellings)).limit(1)),
+        )
         return None if found is None else self.key == found
 
-    def containing(self, words: str) -> ColumnElement[bool]:
+    def containing(self, words: str) -> Found:
         return _containing(self.key, self._ids(), (self.name, *self.others), words)
 
 
@@ -88,7 +116,7 @@ class Within(Search):
     ids: Select[Any]
     columns: Sequence[Any]
 
-    def containing(self, words: str) -> ColumnElement[bool]:
+    def containing(self, words: str) -> Found:
         return _containing(self.key, self.ids, self.columns, words)
 
 
@@ -98,7 +126,7 @@ class Repeated(Search):
 
     column: Any
 
-    def containing(self, words: str) -> ColumnElement[bool]:
+    def containing(self, words: str) -> Found:
         column, key = self.column, self.column.class_.id
         values = select(func.min(column).label("value")).cte(recursive=True)
         following = select(func.min(column)).where(column > values.c.value).scalar_subquery()
@@ -111,7 +139,7 @@ class Repeated(Search):
         if len(some) > FEW:
             # Not by its index, which would have all of them sorted.
             return type_coerce(column, Text).concat("").in_(found)
-        return key.in_(some) if some else false()
+        return key.in_(some) if some else None
 
 
 def matching(places: Sequence[Any], words: str) -> ColumnElement[bool]:
@@ -119,6 +147,6 @@ def matching(places: Sequence[Any], words: str) -> ColumnElement[bool]:
     for place in places:
         if isinstance(place, Search) and (named := place.named(words)) is not None:
             return named
-    return or_(
-        *(p.containing(words) if isinstance(p, Search) else contains(p, words) for p in places)
+    return _either(
+        [p.containing(words) if isinstance(p, Search) else contains(p, words) for p in places]
     )

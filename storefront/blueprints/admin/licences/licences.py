@@ -9,11 +9,11 @@ from flask.typing import ResponseReturnValue
 from markupsafe import Markup
 from pydantic import Field
 from sqlalchemy import Select, select
-from sqlalchemy.orm import contains_eager, joinedload
+from sqlalchemy.orm import joinedload
 
 from storefront.blueprints.admin.common.editing import Values, action_page, edit_page
 from storefront.blueprints.admin.common.lists import Badge, Column, Filter, Listing
-from storefront.blueprints.admin.common.member_links import whose
+from storefront.blueprints.admin.common.member_links import address_column, whose
 from storefront.blueprints.admin.common.routing import found, log, may, reporting, route
 from storefront.blueprints.admin.common.searching import IndexedSearch, Within
 from storefront.blueprints.admin.licences.software import software_choices
@@ -44,9 +44,7 @@ from storefront.web import slots
 def _query() -> Select[Licence]:
     return (
         select(Licence)
-        # An outer join is left out where only ids are wanted.
-        .outerjoin(Licence.member)
-        .options(contains_eager(Licence.member), joinedload(Licence.software))
+        .options(joinedload(Licence.member, innerjoin=True), joinedload(Licence.software))
         .order_by(Licence.purchased_at.desc(), Licence.id.desc())
     )
 
@@ -69,7 +67,7 @@ LICENCES = Listing(
     _query,
     [
         Column("Software", lambda licence: licence.software.title),
-        Column("Member", lambda licence: licence.member.email, Member.email),
+        address_column(Licence.member_id, lambda licence: licence.member),
         Column("Domain", lambda licence: licence.production.domain),
         Column("Purchased", lambda licence: licence.purchased_at, Licence.purchased_at),
         Column("Status", _status),

@@ -7,7 +7,7 @@ from typing import Any
 from flask import redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
 from pydantic import Field
-from sqlalchemy import ColumnElement, Select, exists, func, literal_column, select
+from sqlalchemy import ColumnElement, Select, func, literal_column, select
 from sqlalchemy.orm import joinedload, selectinload, with_expression
 
 from storefront.blueprints.admin.common.editing import Values, edit_page
@@ -54,8 +54,12 @@ WITHOUT_COUNTRY = (
 )
 
 
+def _running(at: datetime) -> Select[int]:
+    return select(Period.id).where(Period.subscription_id == Subscription.id, access.active_at(at))
+
+
 def _is_active(at: datetime) -> ColumnElement[bool]:
-    return exists().where(Period.subscription_id == Subscription.id, access.active_at(at))
+    return _running(at).exists()
 
 
 _STATUSES: dict[str, Callable[[datetime], ColumnElement[bool]]] = {
@@ -112,7 +116,8 @@ def newest_first(which: ColumnElement[bool]) -> Select[Subscription]:
         .options(joinedload(Subscription.member, innerjoin=True))
         # Joined, SQLite would start from the levels and then have to sort every subscription.
         .options(selectinload(Subscription.product))
-        .options(with_expression(Subscription.active, _is_active(now())))
+        # Without an OFFSET, PostgreSQL may list every running period for the sake of one page.
+        .options(with_expression(Subscription.active, _running(now()).offset(0).exists()))
         .execution_options(populate_existing=True)
         .order_by(Subscription.starts.desc(), Subscription.id.desc())
     )

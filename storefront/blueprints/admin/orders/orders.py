@@ -81,7 +81,7 @@ def _products() -> Choices:
     return [(str(product_id), title) for product_id, title in session.execute(query)]
 
 
-def _column(label: str, value: Callable[[Order], object], sort: Any = None, **how: bool) -> Column:
+def _column(label: str, value: Callable[[Order], object], sort: Any = None, **how: Any) -> Column:
     return Column(label, lambda row: value(row.Order), sort, **how)
 
 

@@ -8,7 +8,7 @@ from sqlalchemy.orm import selectinload
 
 from storefront.blueprints.admin.common.catalog_screens import PUBLISHED, add_screens
 from storefront.blueprints.admin.common.lists import Badge, Column, Filter, Listing
-from storefront.blueprints.admin.common.member_links import whose
+from storefront.blueprints.admin.common.member_links import address_column, whose
 from storefront.blueprints.admin.common.routing import route
 from storefront.blueprints.admin.common.searching import IndexedSearch, Repeated
 from storefront.clock import now
@@ -98,9 +98,7 @@ def _in_state(state: str) -> ColumnElement[bool]:
 
 def _query() -> Select[Unlock]:
     loaded = selectinload(Unlock.order).joinedload(Order.member, innerjoin=True)
-    # For sorting. An outer join is left out where it is not needed.
-    joined = select(Unlock).outerjoin(Member, Member.id == Unlock.member_id)
-    return joined.options(loaded).order_by(Unlock.id.desc())
+    return select(Unlock).options(loaded).order_by(Unlock.id.desc())
 
 
 UNLOCKS = Listing(
@@ -108,7 +106,7 @@ UNLOCKS = Listing(
     _query,
     [
         Column("Order", lambda unlock: unlock.order.reference),
-        Column("Member", lambda unlock: unlock.order.member.email, Member.email),
+        address_column(Unlock.member_id, lambda unlock: unlock.order.member),
         Column("Opens", lambda unlock: _opens(unlock.target, unlock.appendable), Unlock.target),
         Column("Bought", lambda unlock: unlock.created_at, Unlock.id),
         Column("Ends", lambda unlock: unlock.ends, Unlock.ends),

@@ -24,6 +24,7 @@ from storefront.services.credits.adjustments import MOST_MEMBERS
 from storefront.services.memberships import access, groups
 from storefront.services.people.members import with_twins
 
+_PERSON = Markup('<span class="person">%s<span>%s <small>%s</small></span></span>')
 _OPEN = Member.closed_at.is_(None)
 _STATUSES: dict[str, ColumnElement[bool]] = {
     "active": _OPEN & Member.activated_at.is_not(None) & Member.blocked_at.is_(None),
@@ -76,9 +77,7 @@ def _is_in_group(group_id: str) -> ColumnElement[bool]:
 
 
 def _person(member: Member) -> Markup:
-    return Markup('<span class="person">{}<span>{} <small>{}</small></span></span>').format(
-        avatar(member), member.name, member.email
-    )
+    return _PERSON % (avatar(member), member.name, member.email)
 
 
 def _exported(name: str) -> Column:

@@ -1,11 +1,13 @@
 """Lists that grow with every sale: what their searches find, and what they read to find it."""
 
+import re
+
 import pytest
 from sqlalchemy import select
 
-from storefront.blueprints.admin.common import searching
+from storefront.blueprints.admin.common import member_links, searching
 from storefront.db import on_sqlite, session, writing
-from storefront.models.licences import DomainToken, EnvatoBuyer
+from storefront.models.licences import DomainToken, EnvatoBuyer, Licence
 from storefront.models.orders import GatewayReport
 from storefront.models.paylinks import Unlock
 from tests.kit import plans
@@ -40,9 +42,9 @@ def test_each_place_is_searched_whether_few_or_many_match(shop, admin, monkeypat
     monkeypatch.setattr(searching, "FEW", few)
     reference = shop.orders("ada@example.com")[0]["reference"]
     expected = {
-        "download-log": {"OF-ADAX": 1, "film": 2, "ob@exa": 1},
+        "download-log": {"OF-ADAX": 1, "film": 2, "ob@exa": 1, "ada": 1, "m": 2},
         "licences": {"LOVELACE": 1, "hop.lovelace.exampl": 1, "ountes": 1, "@exa": 2, "ob@": 1},
-        "unlocks": {"ssa": 1, "da@exa": 1, "ob@exa": 0, reference[1:]: 1},
+        "unlocks": {"ssa": 1, "da@exa": 1, "ob@exa": 0, reference[1:]: 1, "e": 1},
         "gateways/reports": {"too la": 1, reference: 1, reference[1:]: 1},
         "outbox": {"ob@exa": 1, "receipt for": 2},
     }
@@ -51,6 +53,32 @@ def test_each_place_is_searched_whether_few_or_many_match(shop, admin, monkeypat
         pages = {words: admin.open(f"/admin/{path}", params={"q": words}) for words in counts}
         assert {page.status for page in pages.values()} == {200}
         assert {words: len(p.soup.select("tbody tr")) for words, p in pages.items()} == counts, path
+
+
+@pytest.mark.parametrize("short", [0, member_links.SHORT])
+def test_lists_are_sorted_by_member_whether_short_or_long(shop, admin, monkeypatch, short):
+    monkeypatch.setattr(member_links, "SHORT", short)
+    shop.signed_in(shop.join("abe")).buy("gallery")
+    with shop.inside(), writing():
+        for each in session.scalars(select(Licence).order_by(Licence.id)).all()[1:]:
+            ids = {"member_id": each.member_id, "order_id": each.order_id}
+            session.add(Unlock(**ids, target="essay", appendable=False))
+    for path in ("licences", "unlocks"):
+        for asked, expected in (
+            ("sort=Member", ["abe", "ada", "bob"]),
+            ("sort=-Member", ["bob", "ada", "abe"]),
+            ("sort=-Member&q=ob@exa", ["bob"]),
+        ):
+            cells = admin.open(f"/admin/{path}?{asked}").soup.select("td[data-label=Member]")
+            assert [cell.text.split("@")[0] for cell in cells] == expected
+        exported = admin.get(f"/admin/{path}?sort=Member&format=csv").text
+        assert re.findall(r"(\w+)@example", exported) == ["abe", "ada", "bob"]
+
+
+def test_a_search_is_not_remembered_beyond_its_request(shop, admin):
+    assert "eve@example.com" not in admin.open("/admin/members?q=ve@exa")
+    shop.join("eve")
+    assert "eve@example.com" in admin.open("/admin/members?q=ve@exa")
 
 
 def test_a_rare_match_is_found_without_reading_a_whole_table(shop, admin):
