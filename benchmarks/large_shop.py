@@ -22,12 +22,12 @@ from storefront.db import on_sqlite, session, writing
 from storefront.extensions import db
 from storefront.models.audit import AuditEntry
 from storefront.models.base import Base, UtcDateTime
-from storefront.models.growth import GrowthDay, GrowthStep
+from storefront.models.growth import GrowthDay, GrowthStep, Stretch, StretchDay
 from storefront.models.items import Item
 from storefront.models.mail import Mail
 from storefront.models.members import Member
 from storefront.services.privacy.retention import Retention
-from storefront.services.reports import totals
+from storefront.services.reports import stretches, totals
 from tests.kit import rights
 from tests.kit.licences import GALLERY
 from tests.kit.shop import GOLD
@@ -136,6 +136,8 @@ def _sum_growth_days():
     days = select(*keys, func.sum(GrowthStep.amount), func.count()).group_by(*keys)
     session.execute(delete(GrowthDay))
     session.execute(insert(GrowthDay).from_select(GrowthDay.__table__.c.keys(), days))
+    session.execute(delete(StretchDay))
+    stretches.add_to_days(session.execute(select(Stretch.starts, Stretch.ends)))
 
 
 def _copied(column, number, age):

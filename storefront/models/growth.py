@@ -50,19 +50,25 @@ class Stretch(Base):
     """A time in which a member holds some level without a break. Its indexes hold all it counts."""
 
     __tablename__ = "stretches"
-    __table_args__ = (
-        Index("ix_stretches_starts", "starts", "left_at"),
-        Index("ix_stretches_ends", "ends", "back_at"),
-    )
+    __table_args__ = (Index(None, "left_at", "starts"),)
 
     id: Mapped[Id]
     member_id: Mapped[int] = mapped_column(index=True)
-    starts: Mapped[Big]
-    ends: Mapped[Big]
+    starts: Mapped[Big] = mapped_column(index=True)
+    ends: Mapped[Big] = mapped_column(index=True)
     left_at: Mapped[Big]
-    """The end of the one before."""
-    back_at: Mapped[Big]
-    """The start of the next. All four are in microseconds, which compare faster than text."""
+    """The end of the one before. All three are in microseconds, which compare faster than text."""
+
+
+class StretchDay(Base):
+    """How many stretches begin and end on one day in UTC."""
+
+    __tablename__ = "stretch_days"
+
+    day: Mapped[int] = mapped_column(primary_key=True, autoincrement=False)
+    """Counted from the first of 1970."""
+    began: Mapped[int]
+    ended: Mapped[int]
 
 
 class CancellingReason(Base):

@@ -113,6 +113,7 @@ class Order(Base):
         Index(None, "gross", "id"),
         Index(None, "title", "id"),
         partial_index("ix_orders_network", "network IS NOT NULL", "network", "created_at"),
+        partial_index("ix_orders_unproven", "unproven = true", "created_at", "id"),
         NEVER_REUSE_IDS,
     )
 
@@ -156,6 +157,8 @@ class Order(Base):
     card_country: Mapped[str | None]
     proxy_country: Mapped[str | None]
     """With the billing country, these two are the evidence of where the buyer is."""
+    unproven: Mapped[bool] = mapped_column(default=False)
+    """The evidence is needed, and lacking. `reports.oss` sets it whenever the order is saved."""
     guest_password_hash: Mapped[str | None]
     browser: Mapped[str | None] = mapped_column(index=True)
     """Digest of the token in the browser of the guest who placed the order."""

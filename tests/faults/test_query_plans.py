@@ -15,6 +15,7 @@ LONG = "(members|orders|payments|invoices|periods|subscriptions|grants|ledger|do
 BROAD = "(state|gateway|product_id|gross|title|level_id|reason|change|series)"
 # A query, and the index that gives its page without sorting or passing over the other rows.
 SERVED = {
+    "oss/evidence?page=2": "orders_unproven",
     "members?status=blocked": "members_blocked",
     "members?status=closed": "members_closed",
     "members?status=guest": "members_guests",
@@ -71,7 +72,7 @@ def test_a_whole_address_and_the_dashboard_read_no_long_table(shop, admin):
     with queries(shop) as seen:
         admin.get("/admin/").raise_for_status()
     used = " ".join(steps(shop, seen))
-    for index in ("stretches_starts", "stretches_ends", "grants_expiring"):
+    for index in ("stretches_starts", "stretches_ends", "stretches_left_at", "grants_expiring"):
         assert f"COVERING INDEX ix_{index}" in used
     assert "ix_payments_created_at" in used
 

@@ -8,7 +8,7 @@ from datetime import date, datetime, timedelta
 from decimal import Decimal
 from typing import Any
 
-from sqlalchemy import ColumnElement, and_, func, or_, select
+from sqlalchemy import ColumnElement, event, literal_column, select
 from sqlalchemy.orm import aliased
 
 from storefront.db import session, writing
@@ -18,6 +18,7 @@ from storefront.rules import eu_vat, tax
 from storefront.rules.chart import Span
 from storefront.rules.money import Money, round_half_up
 from storefront.rules.periods import start_of_day
+from storefront.services.common import books
 from storefront.services.common.settings import General
 from storefront.services.reports import totals
 
@@ -178,22 +179,37 @@ def keep_rate(quarter: Quarter, currency: str, per_euro: Decimal) -> None:
         session.merge(ExchangeRate(quarter=str(quarter), currency=currency, rate=per_euro))
 
 
-def lacks_evidence() -> ColumnElement[bool]:
-    """An EU consumer's order on which nothing but the buyer's own word names their country."""
-    country = Order.buyer["country"].as_string()
-    france = ("FR", "MC")
+def _is_unproven(order: Any) -> bool:
+    """An EU consumer's order on which nothing but the buyer's own word names their country.
 
-    def differs(column: Any) -> ColumnElement[bool]:
-        other = func.coalesce(column, "")
-        return and_(other != country, ~and_(other.in_(france), country.in_(france)))
-
-    return and_(
-        Order.state.in_(PAID),
-        Order.tax > 0,
-        country.in_((*sorted(tax.EU_COUNTRIES), "MC")),
-        ~func.coalesce(Order.vies["valid"].as_boolean(), False),
+    A release that changes this needs a migration for `Order.unproven`.
+    """
+    if order.state not in PAID or not order.tax or (order.vies and order.vies.get("valid")):
+        return False
+    if order.renews_id is not None and order.card_country is None:
         # A renewal that brings no evidence of its own rests on the first order's.
-        or_(Order.renews_id.is_(None), Order.card_country.is_not(None)),
-        differs(Order.card_country),
-        differs(Order.proxy_country),
-    )
+        return False
+    state = tax.vat_state(order.buyer.get("country", ""))
+    evidence = (tax.vat_state(each or "") for each in (order.card_country, order.proxy_country))
+    return state is not None and state not in evidence
+
+
+@event.listens_for(Order, "before_insert")
+@event.listens_for(Order, "before_update")
+def _before_saving(_mapper: object, _connection: object, order: Order) -> None:
+    order.unproven = _is_unproven(order)
+
+
+def lacks_evidence() -> ColumnElement[bool]:
+    # A literal, because a partial index is not used for a bound parameter.
+    return Order.unproven == literal_column("true")
+
+
+@books.check
+def _marks_follow_the_evidence() -> Iterator[str]:
+    facts = select(Order.reference, Order.unproven, Order.state, Order.tax, Order.renews_id)
+    facts = facts.add_columns(Order.buyer, Order.vies, Order.card_country, Order.proxy_country)
+    for order in session.execute(facts.execution_options(yield_per=2000)):
+        if order.unproven != _is_unproven(order):
+            where = "on" if order.unproven else "missing from"
+            yield f"Order {order.reference} is wrongly {where} the list of those without evidence."

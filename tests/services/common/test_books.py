@@ -11,6 +11,8 @@ from tests.kit.shop import GOLD, PACK
         ("UPDATE grants SET remaining = 1", "1 credits in grants and 8 in the ledger"),
         ("UPDATE ledger SET balance = 3 WHERE change < 0", "shows a balance of 3"),
         ("DELETE FROM draws", "draws do not add up"),
+        ("UPDATE orders SET unproven = NOT unproven", "list of those without evidence"),
+        ("INSERT INTO stretch_days VALUES (1, 1, 0)", "counts of new and lost members"),
         ("UPDATE orders SET discount = 1", "lines do not add up"),
         ("DELETE FROM payments", "not paid in full"),
         ("DELETE FROM periods", "its level is missing"),

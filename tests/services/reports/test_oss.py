@@ -109,3 +109,13 @@ def test_an_order_that_nothing_places_in_its_country_is_listed(shop):
         shop.report(order, card_country=card)
         listed[name] = order["reference"] in shop.admin().open("/admin/oss/evidence")
     assert [name for name in listed if listed[name]] == ["neither", "nothing"]
+
+
+def test_an_order_joins_and_leaves_that_list_as_the_facts_come_in(shop):
+    shop.guest().order("pack", email="ada@example.com", country="NL")
+    (order,), admin = shop.orders("ada@example.com"), shop.admin()
+    listed = [order["reference"] in admin.open("/admin/oss/evidence")]
+    for card in ("", "NL"):
+        shop.report(order, card_country=card)
+        listed.append(order["reference"] in admin.open("/admin/oss/evidence"))
+    assert listed == [False, True, False]
