@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from decimal import Decimal
 from typing import Any
 
@@ -18,6 +18,7 @@ from storefront.rules.periods import Duration
 
 OVER = ("canceled", "incomplete_expired")
 _CHARGEABLE = ("card", "link", "sepa_debit")
+_DEBIT_CLEARS_WITHIN = timedelta(days=14)
 _FEATURES = {
     "pause_collection": "its collection is paused (pause_collection)",
     "schedule": "it follows a schedule",
@@ -103,6 +104,13 @@ def details(customer: Json) -> dict[str, str]:
     return {name: text for name, text in printable.items() if text.isprintable() and text}
 
 
+def _is_settled(subscription: Json) -> bool:
+    invoice = _part(subscription, "latest_invoice")
+    disputed = _part(subscription, "cancellation_details").get("reason") == "payment_disputed"
+    # A cancellation with proration ends on an invoice that credits the time left.
+    return invoice.get("status") == "paid" and invoice.get("total", 0) >= 0 and not disputed
+
+
 def read(billing: StripeBilling, subscription: Json) -> Billed:
     item, status = subscription["items"]["data"][0], subscription["status"]
     customer, product = _part(subscription, "customer"), _id(item["price"]["product"])
@@ -127,6 +135,9 @@ def read(billing: StripeBilling, subscription: Json) -> Billed:
         renews=renews,
         paid_until=paid_until if paid_until > starts else None,
         member=details(customer),
+        is_settled=_is_settled(subscription),
+        may_settle=_part(subscription, "latest_invoice").get("status") == "open"
+        and now() < began + _DEBIT_CLEARS_WITHIN,
     )
     try:
         _check(billing, subscription, customer)

@@ -77,6 +77,10 @@ class Billed:
     """By the names of our own columns."""
     terms: Terms | None = None
     obstacle: str = ""
+    is_settled: bool = False
+    """Its latest invoice is paid, and no credit or dispute has taken that back."""
+    may_settle: bool = False
+    """That invoice is open, and a debit for it could still be on its way."""
 
 
 def payments_before(end: datetime, first: datetime, length: Duration, day: int | None) -> int:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import closing, suppress
 from dataclasses import dataclass
+from datetime import datetime
 
 from sqlalchemy import select
 from sqlalchemy.exc import IntegrityError
@@ -57,6 +58,13 @@ class _Entry:
     @property
     def is_ours(self) -> bool:
         return stripe_links.was_cancelled_by_us(self.billed, self.link)
+
+    @property
+    def paid_until(self) -> datetime | None:
+        billed, link = self.billed, self.link
+        if link and billed.is_over and not stripe_links.gains_time(billed, link):
+            return link.paid_until
+        return billed.paid_until
 
     def obstacle(self) -> str:
         why = stripe_links.obstacle(self.billed, self.level, self.member, self.link)
@@ -180,10 +188,8 @@ class _Run:
                 by_email.setdefault(entry.email, []).append(entry)
                 if entry.link is None:
                     counts["subscriptions"] += 1
-                elif not entry.billed.is_over and entry.billed.paid_until:
-                    counts["subscriptions extended"] += (
-                        entry.billed.paid_until > entry.link.paid_until
-                    )
+                elif stripe_links.gains_time(entry.billed, entry.link):
+                    counts["subscriptions extended"] += 1
                 if foresee:
                     self._expect(entry)
             for email, entries in by_email.items():
@@ -198,11 +204,7 @@ class _Run:
                     and not entries[0].link
                 ):
                     self.report.notes.add(f"{email}: {planning.UNCONFIRMED}")
-                self.report.arrivals.add(
-                    each.link.paid_until if each.link and each.billed.is_over else ends
-                    for each in entries
-                    if (ends := each.billed.paid_until)
-                )
+                self.report.arrivals.add(filter(None, (each.paid_until for each in entries)))
         return not self.report.problems
 
     def bring(self) -> None:

@@ -200,10 +200,23 @@ def finish(link: Link) -> None:
     _settle(subscription)
 
 
+def gains_time(billed: Billed, link: Link) -> bool:
+    """A cancelled one shows its last period whether or not that was paid for."""
+    return _is_ahead(billed, link) and (billed.is_settled or not billed.is_over)
+
+
+def _is_ahead(billed: Billed, link: Link) -> bool:
+    return billed.paid_until is not None and billed.paid_until > link.paid_until
+
+
 def after_cancellation(billed: Billed, level: Level, member_id: int, link: Link | None) -> Link:
     """For one that is over at Stripe. Without a `link` it has our marker, and a restore lost it."""
     if link and not was_cancelled_by_us(billed, link):
+        if gains_time(billed, link):
+            follow(billed, level, member_id, link)
         end(link)
+        if billed.may_settle and _is_ahead(billed, link):
+            link.check_at = now() + timedelta(days=1)
         return link
     # The terms were stored before the cancellation, which takes discounts away.
     if link is None or link.terms is None or link.paid_until != billed.paid_until:

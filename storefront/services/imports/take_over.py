@@ -49,9 +49,12 @@ def _refresh(billing: StripeBilling, link: Link, *, taking: bool = False) -> Non
     member_id = link.subscription.member_id
     billed = _read(billing, link.stripe_id)
     with writing(member_id):
-        if link.taken_at or link.has_ended:
+        if link.taken_at or (link.has_ended and link.check_at is None):
             return
         before, member = (link.paid_until, link.subscription_id), link.subscription.member
+        if billed is None and link.has_ended:
+            link.check_at = None
+            return
         if billed is None:
             link.reason, link.check_at = UNKNOWN, now() + stripe_links.LOOK_EVERY
             return

@@ -94,6 +94,61 @@ def test_while_stripe_bills_the_shop_follows_and_neither_reminds_nor_sells(shop,
     assert not has_access(shop) and shop.signed_in(ADA).open("/checkout/gold").status == 200
 
 
+NEXT = "2027-02-15T08:00"
+
+
+def renewed_and_cancelled(shop, stripe, clock, invoice):
+    """Both between two of the shop's looks."""
+    theirs = stripe.subscribe(ADA)
+    move(shop)
+    clock("2027-01-15T09:30")
+    stripe.renew(theirs, NEXT)
+    stripe.end(theirs)
+    theirs["latest_invoice"] = invoice["id"]
+    clock("2027-01-15T10:00")
+    return theirs
+
+
+@pytest.mark.parametrize("by_import", [False, True])
+def test_a_period_that_was_paid_just_before_a_cancellation_is_kept(shop, stripe, clock, by_import):
+    renewed_and_cancelled(shop, stripe, clock, stripe.invoice(2500))
+    if by_import:
+        assert "subscriptions extended: 1" in move(shop, "--take-over")
+    else:
+        shop.jobs()
+    assert (shop.periods(ADA), has_access(shop), renews(shop)) == ([(PAID[0], NEXT)], True, False)
+
+
+@pytest.mark.parametrize(
+    ("total", "status", "reason"),
+    [
+        (2500, "draft", "cancellation_requested"),
+        (2500, "uncollectible", "payment_failed"),
+        (2500, "paid", "payment_disputed"),
+        (-2490, "paid", "cancellation_requested"),
+    ],
+)
+def test_one_that_was_not_paid_or_was_given_back_is_not(shop, stripe, clock, total, status, reason):
+    theirs = renewed_and_cancelled(shop, stripe, clock, stripe.invoice(total, status=status))
+    theirs["cancellation_details"]["reason"] = reason
+    shop.jobs()
+    assert (shop.periods(ADA), has_access(shop)) == ([PAID], False)
+
+
+@pytest.mark.parametrize(("status", "ends"), [("paid", NEXT), ("open", PAID[1])])
+def test_a_debit_that_outlasts_the_cancellation_is_awaited(shop, stripe, clock, status, ends):
+    invoice = stripe.invoice(2500, status="open")
+    renewed_and_cancelled(shop, stripe, clock, invoice)
+    shop.jobs()
+    invoice["status"] = status
+    for day in ("01-22", "01-30", "02-05"):
+        stripe.calls.clear()
+        clock(f"2027-{day}T10:00")
+        shop.jobs()
+    assert (shop.periods(ADA), renews(shop)) == ([(PAID[0], ends)], False)
+    assert "retrieve" not in stripe.calls
+
+
 def test_one_that_is_set_to_end_keeps_its_time_and_can_be_bought_here(shop, stripe):
     ada = shop.signed_in(shop.join())
     stripe.subscribe(ADA, cancel_at_period_end=True)
