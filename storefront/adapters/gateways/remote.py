@@ -2,6 +2,7 @@
 
 import hmac
 import re
+import threading
 from decimal import Decimal
 from functools import cache
 from http.cookiejar import CookieJar, DefaultCookiePolicy
@@ -67,6 +68,9 @@ def json_of(answer: "httpx.Response") -> Any:
         raise NoAnswer(f"The answer (HTTP {answer.status_code}) is not JSON.") from None
 
 
+_making_client = threading.Lock()
+
+
 @cache
 def _client(direct: bool) -> "httpx.Client":
     import httpx
@@ -99,19 +103,23 @@ class RemoteGateway(Gateway):
     def accepts(self, amount: Money) -> bool:
         return amount.currency in re.split("[ ,]+", self.options["currencies"].upper())
 
-    def send(self, method: str, path: str, **request: Any) -> "httpx.Response":
-        """The gateway's considered answer, which may be a refusal."""
+    def _request(self, method: str, path: str, **request: Any) -> "httpx.Response":
         import httpx
 
         direct = urlsplit(self.api_url).hostname in ("127.0.0.1", "localhost", "::1")
+        # Calls that come together would each make one, with a megabyte of certificates.
+        with _making_client:
+            client = _client(direct)
         try:
-            answer = _client(direct).request(
-                method, self.api_url + path, timeout=self.timeout, **request
-            )
+            return client.request(method, self.api_url + path, timeout=self.timeout, **request)
         except httpx.HTTPError as error:
             raise NoAnswer(
                 f"{self.default_title} did not answer ({type(error).__name__})."
             ) from None
+
+    def send(self, method: str, path: str, **request: Any) -> "httpx.Response":
+        """The gateway's considered answer, which may be a refusal."""
+        answer = self._request(method, path, **request)
         status = answer.status_code
         if status in (401, 403):
             what = "refused the credentials" if status == 401 else "does not allow this"

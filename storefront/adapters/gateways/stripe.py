@@ -4,6 +4,7 @@ import json
 import re
 from contextlib import suppress
 
+from storefront.adapters.gateways import stripe_wire
 from storefront.adapters.gateways.base import (
     GatewayError,
     Handoff,
@@ -39,7 +40,6 @@ PERMISSIONS = {
     "Read": ("Customers", "Disputes", "SetupIntents"),
 }
 
-SIGNATURE_SECONDS = 300
 # Other methods, such as iDEAL, cannot themselves be charged a second time.
 _REUSABLE = ["card", "link", "sepa_debit"]
 _COLOUR = "#[0-9a-fA-F]{6}"
@@ -216,18 +216,9 @@ class Stripe(StripeRecords):
         return of_refund(refund, sale.reference, self.live)
 
     def read_reports(self, inbound: Inbound) -> list[Report]:
-        import stripe
-
-        try:
-            stripe.WebhookSignature.verify_header(
-                inbound.body.decode(),
-                inbound.headers.get("stripe-signature"),
-                self.options["webhook_secret"],
-                SIGNATURE_SECONDS,
-            )
-        except (stripe.SignatureVerificationError, ValueError, TypeError):
-            # The SDK's own message can quote part of the secret.
-            raise NotGenuine("The signature does not match, or is too old.") from None
+        signature = inbound.headers.get("stripe-signature", "")
+        if not stripe_wire.is_signed(inbound.body, signature, self.options["webhook_secret"]):
+            raise NotGenuine("The signature does not match, or is too old.")
         event = json.loads(inbound.body)
         if (kind := event.get("type")) not in EVENTS:
             return []

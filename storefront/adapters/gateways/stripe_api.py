@@ -2,9 +2,10 @@
 
 import re
 from collections.abc import Iterator
-from functools import cached_property
-from typing import Any
+from contextlib import suppress
+from urllib.parse import quote
 
+from storefront.adapters.gateways import stripe_wire
 from storefront.adapters.gateways.base import Busy, GatewayError, NoAnswer, SellerTrouble
 from storefront.adapters.gateways.remote import Json, RemoteGateway
 
@@ -35,38 +36,45 @@ class Refusal(GatewayError):
 class StripeApi(RemoteGateway):
     api_urls = ("https://api.stripe.com", "https://api.stripe.com")
 
-    @cached_property
-    def _client(self) -> Any:
-        import stripe
-
-        stripe.enable_telemetry = False
-        return stripe.StripeClient(
-            self.options["secret_key"],
-            base_addresses={"api": self.api_url},
-            # The shop's own reconciliation repeats calls, with keys that survive a restart.
-            max_network_retries=0,
-            http_client=stripe.RequestsClient(timeout=self.timeout),
-        )
-
     def _call(self, method: str, path: str, **params: object) -> Json:
         """A declined card gives its PaymentIntent, like any other outcome of a charge."""
-        import stripe
+        status, said = self._exchange(method, path, str(params.pop("idempotency_key", "")), params)
+        if 200 <= status < 300:
+            return said
+        error = said.get("error")
+        if status == 429 or (isinstance(error, dict) and error.get("code") == "rate_limit"):
+            raise Busy("Stripe is getting too many calls.")
+        # Only Stripe's own refusal shows that nothing was done, and a key that was used before
+        # may have been used for a charge.
+        if (
+            status not in (400, 401, 402, 403, 404)
+            or not isinstance(error, dict)
+            or error.get("type") == "idempotency_error"
+        ):
+            raise NoAnswer(f"Stripe answered HTTP {status}.")
+        if status in (401, 403) or is_the_sellers(error):
+            raise SellerTrouble(reason(error))
+        intent: Json | None = error.get("payment_intent")
+        if not intent:
+            raise Refusal(error)
+        return intent
 
-        try:
-            answer: Json = self._client.raw_request(method, f"/v1/{path}", **params).data
-        except (stripe.AuthenticationError, stripe.PermissionError) as error:
-            raise SellerTrouble(reason(_said(error))) from None
-        except stripe.RateLimitError:
-            raise Busy("Stripe is getting too many calls.") from None
-        except (stripe.CardError, stripe.InvalidRequestError) as error:
-            said = _said(error)
-            if is_the_sellers(said):
-                raise SellerTrouble(reason(said)) from None
-            if not (answer := said.get("payment_intent", {})):
-                raise Refusal(said) from None
-        except stripe.StripeError as error:
-            raise NoAnswer(f"Stripe did not answer ({type(error).__name__}).") from None
-        return answer
+    def _exchange(self, method: str, path: str, key: str, params: Json) -> tuple[int, Json]:
+        """Once only: reconciliation repeats calls, with keys that survive a restart."""
+        headers = {
+            "Authorization": f"Bearer {self.options['secret_key']}".encode(),
+            "Stripe-Version": stripe_wire.API_VERSION,
+            "Content-Type": "application/x-www-form-urlencoded",
+        } | ({"Idempotency-Key": key} if key else {})
+        path, form = f"/v1/{quote(path)}", stripe_wire.encoded(params)
+        if method == "post":
+            answer = self._request(method, path, headers=headers, content=form)
+        else:
+            answer = self._request(method, f"{path}?{form}" if form else path, headers=headers)
+        with suppress(ValueError):
+            if isinstance(said := answer.json(), dict):
+                return answer.status_code, said
+        raise NoAnswer(f"The answer (HTTP {answer.status_code}) is not Stripe's.")
 
     def _find(self, path: str, name: str, value: str, **params: object) -> Json | None:
         """By its metadata. Lists are read, since Stripe's search runs behind its records."""
@@ -85,8 +93,3 @@ class StripeApi(RemoteGateway):
 
 def tag(thing: Json, name: str) -> str:
     return str((thing.get("metadata") or {}).get(name, ""))
-
-
-def _said(error: Any) -> Json:
-    said: Json = error.json_body["error"]
-    return said

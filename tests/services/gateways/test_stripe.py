@@ -3,10 +3,12 @@
 from dataclasses import replace
 
 import pytest
+from werkzeug import Response
 
-from storefront.adapters.gateways.base import Busy, GatewayError, Kind, SellerTrouble
+from storefront.adapters.gateways.base import Busy, GatewayError, Kind, NoAnswer, SellerTrouble
 from storefront.rules.money import Money
 from tests.kit.gateways import stripe_types
+from tests.kit.gateways.stripe import reply
 from tests.kit.shop import GOLD
 
 pytestmark = pytest.mark.usefixtures("clock")
@@ -80,6 +82,29 @@ def test_a_lacking_permission_is_named_and_the_key_is_not(counter, gateway):
     with pytest.raises(SellerTrouble, match="rak_dispute_read") as caught:
         counter.adapter.check()
     assert "ndin" not in str(caught.value)
+
+
+@pytest.mark.parametrize(
+    "answer",
+    [
+        Response("<title>Blocked by the firewall</title>", 400),
+        Response("<title>Sign in to this network</title>", 200),
+        Response("[]", 200),
+        Response("{}", 302, {"Location": "/v1/refunds"}),
+        reply({"error": "no_route"}, 404),
+        reply({"error": {"type": "idempotency_error"}}, 400),
+        reply({"error": {"type": "invalid_request_error", "code": "idempotency_key_in_use"}}, 409),
+        reply({"error": {"type": "api_error"}}, 424),
+        reply({"error": {"type": "api_error"}}, 500),
+    ],
+)
+def test_an_answer_that_is_no_refusal_leaves_the_charge_unknown(
+    counter, gateway, monkeypatch, answer
+):
+    sale = counter.saved_sale()
+    monkeypatch.setattr(gateway, "charge", lambda _request: answer)
+    with pytest.raises(NoAnswer):
+        counter.adapter.charge(sale)
 
 
 def test_too_many_calls_are_not_trouble(counter, gateway):
