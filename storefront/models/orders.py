@@ -71,6 +71,7 @@ class Purpose(StrEnum):
 class FlagKind(StrEnum):
     STALE_CHANGE = "stale_change"
     VIES_DOWN = "vies_down"
+    OTHER_TAX = "other_tax"
     LATE = "late"
     CLOSED = "closed"
     PAID_TWICE = "paid_twice"

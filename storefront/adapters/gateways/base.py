@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
+from decimal import Decimal
 from enum import StrEnum
 from typing import ClassVar
 
@@ -89,6 +90,8 @@ class Sale:
     """Names the period that a renewal pays for. Unlike `reference`, it survives a restore."""
     attempt: int = 0
     """Counts the automatic charges made for that period."""
+    tax_rate: Decimal = Decimal(0)
+    """The percentage within `amount`. Keep it with a renewal, for `find_renewals` to give back."""
 
     @property
     def charge_key(self) -> str:
@@ -131,6 +134,8 @@ class Report:
     """Where the card was issued, or the account is held: evidence of the buyer's location."""
     final: bool = False
     """The bank has declined, and says not to try this method again."""
+    tax_rate: Decimal | None = None
+    """That of the sale, for a renewal that was searched for, where the gateway has kept it."""
 
 
 @dataclass(frozen=True)

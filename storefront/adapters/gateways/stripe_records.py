@@ -1,13 +1,17 @@
 """Searching and listing what Stripe has on record."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
+from decimal import Decimal
 
 from storefront.adapters.gateways.base import Kind, Report, Sale
 from storefront.adapters.gateways.remote import Json
+from storefront.adapters.gateways.stripe_amounts import from_units
 from storefront.adapters.gateways.stripe_api import Refusal, StripeApi, tag
 from storefront.adapters.gateways.stripe_reports import of_dispute, of_intent, of_refund
+from storefront.rules.money import percent_text
 
 # Stripe lists by the day on which a thing began, and these end long after it.
 _REFUNDS_SETTLE_WITHIN = timedelta(days=30)
@@ -24,6 +28,7 @@ class StripeRecords(StripeApi):
         if sale.renewal_key:
             # Stripe's search matches whole values only.
             tags |= {"renewal": sale.renewal_key, "renews": sale.renewal_key.rpartition("-")[0]}
+            tags["tax_rate"] = percent_text(sale.tax_rate)
         return tags
 
     def find_renewals(self, sale: Sale, *, widely: bool) -> list[Report]:
@@ -44,9 +49,9 @@ class StripeRecords(StripeApi):
                 return []
             raise
         return [
-            replace(_dated(of_intent(each, tag(each, "reference")), each, each), key=key)
+            _payment(each)
             for each in intents
-            if (key := tag(each, "renewal")).startswith(token)
+            if tag(each, "renewal").startswith(token)
             and each["status"] in ("succeeded", "processing")
         ]
 
@@ -78,6 +83,20 @@ class StripeRecords(StripeApi):
 
 def _from(since: datetime) -> Json:
     return {"gte": int(since.timestamp())}
+
+
+def _payment(intent: Json) -> Report:
+    """One that is paid, or under way."""
+    rate = tag(intent, "tax_rate")
+    report = _dated(of_intent(intent, tag(intent, "reference")), intent, intent)
+    return replace(
+        report,
+        transaction_id=intent["id"],
+        amount=report.amount or from_units(intent["amount"], intent["currency"]),
+        key=tag(intent, "renewal"),
+        # The seller can edit metadata in Stripe's Dashboard.
+        tax_rate=Decimal(rate) if re.fullmatch(r"[0-9]{1,3}(\.[0-9]+)?", rate) else None,
+    )
 
 
 def _dated(report: Report, thing: Json, intent: Json) -> Report:

@@ -174,6 +174,12 @@ def fix_commission(order: Order, affiliate_id: int | None) -> None:
         )
 
 
+def follow_net(order: Order) -> None:
+    """For an unpaid order whose tax has been put right."""
+    if commission := session.get(Commission, order.id):
+        commission.amount = percent_of(order.net, commission.percent)
+
+
 def _earned(commission: Commission, order: Order) -> int:
     """A partial refund takes back its share."""
     return share(commission.amount, order.kept, order.gross) if order.state == COMPLETED else 0

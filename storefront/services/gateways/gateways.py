@@ -97,6 +97,7 @@ def sale(order: Order) -> Sale:
         wanted=order.state in OPEN,
         renewal_key=order.renewal_key or "",
         attempt=order.attempt or 0,
+        tax_rate=order.tax_rate,
     )
 
 

@@ -21,7 +21,7 @@ from storefront.services.gateways import gateways
 from storefront.services.gateways.faults import Dealing
 from storefront.services.gateways.gateway_log import APPLIED, IGNORED, REFUSED, note, printable
 from storefront.services.orders import orders
-from storefront.services.payments import payments
+from storefront.services.payments import lost_tax, payments
 
 
 def begin(order: Order, method: PaymentMethod) -> None:
@@ -99,6 +99,7 @@ def _book(order: Order, report: Report, *since: Report) -> None:
             # The member's receipt, and every later refund or dispute, go by the old reference.
             detail = f"Not charged: the gateway already has this renewal, as {reference}."
             order.reference, order.charged_at = reference, report.at
+            lost_tax.restore(order, report)
             note(order.gateway, order, "look-up", APPLIED, detail)
         for each in (report, *since):
             payments.apply(order.gateway, each)
