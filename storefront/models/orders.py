@@ -194,6 +194,7 @@ class Order(Base):
     """Its end at that time."""
     attempt: Mapped[int | None]
     renewal_key: Mapped[str | None]
+    """Names the end of the subscription's time, for any order that pays beyond it."""
 
     gateway: Mapped[str]
     live: Mapped[bool] = mapped_column(default=True)

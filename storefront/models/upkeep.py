@@ -56,6 +56,8 @@ class Difference(Base):
     gateway: Mapped[str]
     key: Mapped[str]
     order_id: Mapped[int | None] = mapped_column(ForeignKey("orders.id"))
+    subscription_id: Mapped[int | None]
+    """The one that a lost order bought time for. It is not renewed while this is open."""
     detail: Mapped[str]
     happened_at: Mapped[datetime]
     created_at: Mapped[Created]

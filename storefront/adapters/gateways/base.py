@@ -92,6 +92,8 @@ class Sale:
     """Counts the automatic charges made for that period."""
     tax_rate: Decimal = Decimal(0)
     """The percentage within `amount`. Keep it with a renewal, for `find_renewals` to give back."""
+    purchase_key: str = ""
+    """Names the period that a buyer pays for by hand. Kept and found as a `renewal_key` is."""
 
     @property
     def charge_key(self) -> str:

@@ -114,7 +114,7 @@ class PayPal(PayPalRecords):
             wallet = {"experience_context": page | {"user_action": "PAY_NOW"}}
             if sale.save_method:
                 wallet["attributes"] = {"vault": {"store_in_vault": "ON_SUCCESS"} | _VAULT}
-            made = self._create(sale, wallet, once, sale.reference)
+            made = self._create(sale, wallet, once, sale.purchase_key or sale.reference)
         return Handoff(link(made, "payer-action", "approve"), made["id"])
 
     def _create(self, sale: Sale, wallet: Json, request_id: str, invoice_id: str) -> Json:
@@ -137,7 +137,7 @@ class PayPal(PayPalRecords):
         }
         wallet = {"vault_id": sale.method_token, "stored_credential": credential}
         # Most accounts refuse an invoice id that was paid before, however long ago.
-        invoice_id = sale.renewal_key or sale.reference
+        invoice_id = sale.renewal_key or sale.purchase_key or sale.reference
         try:
             order = self._create(sale, wallet, sale.charge_key, invoice_id)
         except Refusal as refusal:

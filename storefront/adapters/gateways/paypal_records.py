@@ -15,7 +15,8 @@ from storefront.clock import now
 
 _LONGEST_SEARCH = timedelta(days=31)
 _DISPUTES_KEPT = timedelta(days=179)
-_RENEWS_AHEAD = timedelta(days=3)
+_PAID_AHEAD = timedelta(days=14)
+"""How long before a period begins its payment is looked for. The comparison finds older ones."""
 _INDEX_STANDS = timedelta(minutes=10)
 # PayPal's event codes: T00 and two digits is a payment.
 _PAYMENT, _REFUND, _REVERSALS = "T00", "T1107", ("T1106", "T1201")
@@ -42,7 +43,7 @@ class PayPalRecords(PayPalEvents):
     def find_renewals(self, sale: Sale, *, widely: bool) -> list[Report]:
         """PayPal cannot search by invoice id, so one reading of its list serves many renewals."""
         token, _, period = sale.renewal_key.rpartition("-")
-        since = min(datetime.fromtimestamp(int(period), UTC), now()) - _RENEWS_AHEAD
+        since = min(datetime.fromtimestamp(int(period), UTC), now()) - _PAID_AHEAD
         with self._lock:
             if since < self._read_since or now() > self._read_at + _INDEX_STANDS:
                 since = since.replace(hour=0, minute=0, second=0)

@@ -64,7 +64,7 @@ class PretendGateway(Gateway):
             method=SavedMethod(card, CARDS[card]) if saves else None,
             detail="The test card was declined." if kind == Kind.FAILED else "",
         )
-        return self._keep(report, sale.renewal_key)
+        return self._keep(report, sale.renewal_key or sale.purchase_key)
 
     def _keep(self, report: Report, renewal_key: str = "") -> Report:
         return pretend_records.add(self.options["instance"], report, renewal_key)

@@ -25,9 +25,9 @@ class StripeRecords(StripeApi):
     def tags(self, sale: Sale) -> dict[str, str]:
         """The metadata by which a payment is found again."""
         tags = {"reference": sale.reference, "shop": self.options["base_url"]}
-        if sale.renewal_key:
+        if key := sale.renewal_key or sale.purchase_key:
             # Stripe's search matches whole values only.
-            tags |= {"renewal": sale.renewal_key, "renews": sale.renewal_key.rpartition("-")[0]}
+            tags |= {"renewal": key, "renews": key.rpartition("-")[0]}
             tags["tax_rate"] = percent_text(sale.tax_rate)
         return tags
 
@@ -66,8 +66,8 @@ class StripeRecords(StripeApi):
 
     def records(self, since: datetime) -> Iterator[Report]:
         for intent in self._every("payment_intents", created=_from(since)):
-            if (reference := tag(intent, "reference")) and intent["status"] == "succeeded":
-                yield _dated(of_intent(intent, reference), intent, intent)
+            if tag(intent, "reference") and intent["status"] == "succeeded":
+                yield _payment(intent)
         for path, read, takes in (
             ("refunds", of_refund, _REFUNDS_SETTLE_WITHIN),
             ("disputes", of_dispute, _DISPUTES_END_WITHIN),

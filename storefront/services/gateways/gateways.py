@@ -21,7 +21,8 @@ from storefront.config import config
 from storefront.db import release
 from storefront.errors import NotFound
 from storefront.models.members import Member
-from storefront.models.orders import NEW, OPEN, Order
+from storefront.models.orders import NEW, OPEN, Order, Purpose
+from storefront.rules import renewal_keys
 from storefront.rules.money import Money
 from storefront.services.common import pool, signing, sweeps
 from storefront.services.common.cache import cached
@@ -82,6 +83,7 @@ def sale(order: Order) -> Sale:
     back = config().url(f"/orders/{order.reference}/return")
     # A renewal that the bank wants confirmed is paid on the gateway's page like any other order.
     unattended = order.uses_saved and order.state != NEW and order.handoff is None
+    key = order.renewal_key or ""
     return Sale(
         reference=order.reference,
         title=order.title,
@@ -95,7 +97,8 @@ def sale(order: Order) -> Sale:
         gateway_ref=order.gateway_ref,
         created_at=order.created_at,
         wanted=order.state in OPEN,
-        renewal_key=order.renewal_key or "",
+        renewal_key=key if order.purpose == Purpose.RENEWAL else "",
+        purchase_key=key and renewal_keys.of_purchase(key, order.reference),
         attempt=order.attempt or 0,
         tax_rate=order.tax_rate,
     )

@@ -15,6 +15,7 @@ from storefront.models.orders import Order, Purpose
 from storefront.models.pricing import Coupon
 from storefront.models.products import Subscribable
 from storefront.models.subscriptions import Period, Subscription
+from storefront.rules import renewal_keys
 from storefront.rules.periods import Duration, first_attempt
 from storefront.rules.plans import LastingCoupon, Plan
 from storefront.services.common.settings import General
@@ -231,6 +232,8 @@ def write_into(order: Order, offer: Offer, coupon: Coupon | None) -> None:
     if offer.purpose == Purpose.RENEWAL and offer.subscription:
         renewals.prepare(order, offer.subscription)
         return
+    if own and own.ends and not (offer.priced and offer.priced.change.keeps_end):
+        order.renewal_key = renewal_keys.make(own.token, own.ends)
     plans.write_into(order, offer.plan)
     if offer.item:
         items.write_into(order, offer.item)

@@ -27,7 +27,7 @@ from storefront.services.gateways import faults, gateways
 from storefront.services.gateways.faults import Dealing
 from storefront.services.memberships import items, plans, renewals, stalls, subscriptions
 from storefront.services.orders import flags, orders, products, quotes, vat
-from storefront.services.payments import charges
+from storefront.services.payments import charges, comparisons
 
 CHANGE_PAUSE = timedelta(minutes=10)
 OVERDUE = timedelta(hours=1)
@@ -59,6 +59,9 @@ def renew(subscription_id: int) -> None:
         order = _attempt(subscription, away)
     if order and order.unknown:
         widely = order.attempt != 1 or downtime.was_away_after(first)
+        # A purchase that is lost may have been made long before the renewal fell due.
+        gateway = gateways.get(order.gateway)
+        widely = widely or comparisons.may_lack_payments(gateway, subscription.starts)
         charges.make(order, look=widely or now() - first > OVERDUE, widely=widely)
 
 
@@ -120,6 +123,9 @@ def _attempt(subscription: Subscription, away: bool) -> Order | None:
         subscriptions.update(subscription)
         return None
     if _waits_for_a_change(subscription) or _waits_for_its_requirement(subscription):
+        return None
+    if comparisons.holds_back(subscription.id):
+        renewals.stall(subscription)
         return None
     vies_down = method is not None and vat.status(member.billing).unknown
     doubtful = away and method is not None and _cannot_be_searched(method)

@@ -19,8 +19,14 @@ from storefront.models.subscriptions import Subscription
 from storefront.services import events
 from storefront.services.gateways import faults
 from storefront.services.orders import flags, orders
+from storefront.services.payments import comparisons
 
-STALLED = Subscription.stalled_at.is_not(None) & Subscription.renew_due.is_not(None)
+STALLED = (
+    Subscription.stalled_at.is_not(None)
+    & Subscription.renew_due.is_not(None)
+    & Subscription.id.not_in(comparisons.held_back())
+)
+"""For a gateway. One that a lost purchase holds back waits for the books to be put right."""
 AWAITS_STAFF: ColumnElement[bool] = Order.id.in_(
     select(OrderFlag.order_id).filter_by(kind=FlagKind.AWAY)
 ) & (Order.state == PENDING)

@@ -21,7 +21,11 @@ from storefront.services.gateways import gateways
 from storefront.services.gateways.faults import Dealing
 from storefront.services.gateways.gateway_log import APPLIED, IGNORED, REFUSED, note, printable
 from storefront.services.orders import orders
-from storefront.services.payments import lost_tax, payments
+from storefront.services.payments import comparisons, lost_tax, payments
+
+
+class _BoughtAlready(Exception):
+    """The member has paid for this period by hand, in an order that the books have lost."""
 
 
 def begin(order: Order, method: PaymentMethod) -> None:
@@ -42,6 +46,11 @@ def make(order: Order, *, look: bool = False, widely: bool = False, again: bool 
         reports = reports or [_charge(gateway, order, sale)]
     except (NoAnswer, Busy) as error:
         note(gateway.name, order, "charge", IGNORED, f"No answer: {error}")
+    except _BoughtAlready as error:
+        with writing(order.member_id):
+            note(gateway.name, order, "look-up", APPLIED, str(error))
+            if order.unknown:
+                orders.cancel(order, CancelReason.UNAVAILABLE)
     except TurnedAway as error:
         with writing(order.member_id):
             note(gateway.name, order, "charge", REFUSED, str(error))
@@ -78,12 +87,19 @@ def _find(gateway: Gateway, order: Order, sale: Sale, widely: bool) -> list[Repo
     for wide in (False, True) if widely else (False,):
         search = partial(gateway.find_renewals, sale, widely=wide)
         found = sorted(_search(gateway, order, search), key=lambda each: each.key)
+        renewals = [each for each in found if not renewal_keys.is_of_purchase(each.key)]
         for report in found:
             if renewal_keys.pays_for(report.key, sale.renewal_key):
                 known = orders.by_reference(printable(report.reference))
                 if known and known.state in PAID:
                     continue
-                if report.kind != Kind.PAID or report is not found[-1]:
+                if report not in renewals:
+                    if known is None and comparisons.name_lost_purchase(gateway.name, report):
+                        raise _BoughtAlready(f"Not charged: order {report.reference} paid for it.")
+                    if known and report.kind == Kind.PAID:
+                        return [report]
+                    continue
+                if report.kind != Kind.PAID or report is not renewals[-1]:
                     return [report]
                 # A refund or lost dispute of the latest renewal must stop the next charge.
                 return [report, *_search(gateway, order, partial(gateway.find_money_back, report))]

@@ -20,6 +20,8 @@ from storefront.clock import now
 from storefront.config import config
 from storefront.db import session
 from storefront.models.orders import CHARGE, CHARGEBACK, PAID, REFUND, Order, Payment, RefundRequest
+from storefront.models.subscriptions import Subscription
+from storefront.rules import renewal_keys
 from storefront.services.common import formats
 from storefront.services.gateways import gateways
 from storefront.services.gateways.faults import Dealing
@@ -38,6 +40,7 @@ class Finding:
     detail: str
     happened_at: datetime
     order_id: int | None = None
+    subscription_id: int | None = None
 
 
 @dataclass
@@ -125,7 +128,35 @@ def _without_order(run: Run, report: Report) -> None:
     ours = report.shop in ("", config().base_url) and _OUR_REFERENCE.fullmatch(report.reference)
     if ours and (report.kind in _MONEY or report.kind == Kind.DISPUTED):
         run.records += 1
-        _name(run, report, None, f"is for order {report.reference}, which the books do not have")
+        key, finding = lost(run.gateway.name, report)
+        run.findings[key] = finding
+
+
+def lost(gateway: str, report: Report) -> tuple[str, Finding]:
+    """The finding, and its key, for a record of ours whose order the books do not have."""
+    key, what = _described(report)
+    detail = f"{what} is for order {printable(report.reference)}, which the books do not have."
+    if subscription_id := _paid_ahead(gateway, report):
+        detail += (
+            f" It bought time for subscription {subscription_id}, so its renewal waits. Give the"
+            " member that time or refund the payment, and then mark this as dealt with."
+        )
+    return key, Finding(detail, report.at or now(), None, subscription_id)
+
+
+def _paid_ahead(gateway: str, report: Report) -> int | None:
+    """The subscription whose next renewal would charge again for what this has paid."""
+    if report.kind not in (Kind.PAID, Kind.PENDING) or not report.key:
+        return None
+    token = printable(renewal_keys.token_of(report.key))
+    own = session.scalar(select(Subscription).filter_by(token=token))
+    if own is None or own.ends is None:
+        return None
+    if own.method and own.method.gateway == gateway and not renewal_keys.is_of_purchase(report.key):
+        # The renewal finds this one itself, and books it.
+        return None
+    wanted = renewal_keys.make(own.token, own.ends)
+    return own.id if renewal_keys.pays_for(report.key, wanted) else None
 
 
 def _in_the_books(order: Order, report: Report) -> Payment | None:
@@ -161,14 +192,17 @@ def _entries(order: Order) -> set[tuple[str, str]]:
     return {(kind, name) for kind, name in session.execute(entries)}
 
 
-def _name(run: Run, report: Report, order: Order | None, what: str) -> None:
-    kind = _NAMES[_MONEY[report.kind]] if report.kind in _MONEY else "dispute"
+def _described(report: Report) -> tuple[str, str]:
+    """Its key among the findings, and how a sentence about it begins."""
+    kind = "dispute" if report.kind == Kind.DISPUTED else _NAMES[_MONEY.get(report.kind, CHARGE)]
     amount = f" of {formats.money(report.amount)}" if report.amount else ""
     name = printable(f"{kind} {report.transaction_id}")
-    happened_at = report.at or (order.created_at if order else run.began)
-    run.findings[name] = Finding(
-        f"The {name}{amount} {what}.", happened_at, order.id if order else None
-    )
+    return name, f"The {name}{amount}"
+
+
+def _name(run: Run, report: Report, order: Order, fault: str) -> None:
+    key, what = _described(report)
+    run.findings[key] = Finding(f"{what} {fault}.", report.at or order.created_at, order.id)
 
 
 def _name_what_the_gateway_lacks(run: Run) -> None:

@@ -2,16 +2,17 @@
 
 from datetime import datetime, timedelta
 
-from sqlalchemy import Select, delete, false, literal, select
+from sqlalchemy import Select, delete, false, literal, select, update
 from sqlalchemy.orm import joinedload
 
-from storefront.adapters.gateways.base import GATEWAYS, Gateway, GatewayError, NoAnswer
+from storefront.adapters.gateways.base import GATEWAYS, Gateway, GatewayError, NoAnswer, Report
 from storefront.clock import now
 from storefront.db import insert_once, session, writing
 from storefront.models.orders import FlagKind, Order, OrderFlag
+from storefront.models.subscriptions import Subscription
 from storefront.models.upkeep import Comparison, Difference
 from storefront.rules.periods import start_of_day
-from storefront.services.common import checkpoints, sweeps
+from storefront.services.common import checkpoints, downtime, sweeps
 from storefront.services.common.settings import General
 from storefront.services.gateways import faults, gateways
 from storefront.services.gateways.gateway_log import printable
@@ -85,7 +86,37 @@ def _is_news(gateway: str, key: str, finding: Finding) -> bool:
         return True
     kept = session.scalars(select(Difference).filter_by(gateway=gateway, key=key)).one()
     kept.detail, kept.order_id = finding.detail, finding.order_id
+    kept.subscription_id = finding.subscription_id
     return False
+
+
+def held_back() -> Select[int | None]:
+    """The subscriptions that a lost order has paid for, until staff have dealt with it."""
+    named = select(Difference.subscription_id).where(Difference.subscription_id.is_not(None))
+    return named.where(Difference.seen_at.is_(None))
+
+
+def holds_back(subscription_id: int) -> bool:
+    its = held_back().where(Difference.subscription_id == subscription_id)
+    return session.scalar(its.limit(1)) is not None
+
+
+def name_lost_purchase(gateway: str, report: Report) -> bool:
+    """For one that a renewal has come across. False if it need not wait, or no longer."""
+    with writing():
+        key, finding = comparing.lost(gateway, report)
+        if _is_news(gateway, key, finding):
+            faults.alert(gateway, "comparison", finding.detail, PAGE)
+        session.flush()
+        return finding.subscription_id is not None and holds_back(finding.subscription_id)
+
+
+def may_lack_payments(gateway: Gateway, since: datetime) -> bool:
+    """Whether the shop was away after `since`, and has not compared its books from then on."""
+    if not downtime.was_away_after(since):
+        return False
+    until = session.scalar(select(Comparison.whole_until).filter_by(gateway=gateway.name))
+    return until is None or downtime.was_away_after(until - gateway.lists_after)
 
 
 def latest() -> list[Comparison]:
@@ -107,6 +138,10 @@ def open_flags() -> Select[OrderFlag]:
 def mark_seen(difference: Difference) -> None:
     with writing():
         difference.seen_at = difference.seen_at or now()
+        if difference.subscription_id:
+            waits = Subscription.stalled_at.is_not(None) & Subscription.renew_due.is_not(None)
+            its = update(Subscription).filter_by(id=difference.subscription_id)
+            session.execute(its.where(waits).values(renew_due=now()))
 
 
 def next_run() -> datetime | None:
