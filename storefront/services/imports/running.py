@@ -60,9 +60,12 @@ def _fill(spool: Spool, layout: headers.Reading, row: sheets.Row, report: Report
             raise LeftOut("It has no address, like the row of a deleted user")
         if cells and layout.has_addresses:
             spool.add(number, cells)
+        elif cells:
+            report.rows += 1
     except LeftOut as why:
         report.notes.add(f"{why}, so the row is left out.", number)
     except ValueError as error:
+        report.rows += 1
         report.problems.add(str(error), number)
 
 

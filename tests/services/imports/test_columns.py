@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.services.imports.kit import ADA, bring, exported, has_access, refusal
+from tests.services.imports.kit import ADA, attempt, bring, exported, has_access, refusal
 from tests.services.imports.test_admin import upload
 
 
@@ -93,3 +93,8 @@ def test_the_admin_maps_columns_by_their_sample_values_and_hides_passwords(shop)
 def test_a_sellers_sheet_with_labels_is_not_ghosts_and_stripes_ids_are_pointed_out(shop):
     said = bring(shop, f"Email,Plan,Labels,stripe_customer_id\n{ADA},Gold,VIP,cus_1")
     assert "“stripe_customer_id” holds Stripe's customers" in said and has_access(shop)
+
+
+def test_rows_that_cannot_be_understood_are_counted_as_read(shop):
+    assert "Read 1 row:" in attempt(shop, f"Email,Level,Status\n{ADA},Gold,VIP").output
+    assert "Read 1 row:" in attempt(shop, f"Courriel,Level\n{ADA},Gold").output
