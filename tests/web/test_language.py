@@ -174,3 +174,13 @@ def test_a_form_says_in_german_that_the_shop_is_busy(shop, monkeypatch):
     form = reader(shop).open("/register")
     page = form.press("Konto", name="Jo", email="jo@example.com", password=PASSWORD)
     assert page.status == 503 and page.soup.select("form .notice") and "busy" not in page
+
+
+@pytest.mark.parametrize(("currency", "shown"), [("EUR", "2,00"), ("KWD", "2.000")])
+def test_a_price_to_type_over_is_written_as_the_reader_would(shop, currency, shown):
+    (shop.folder / "files/a.pdf").write_bytes(b"%PDF")
+    book = {"slug": "book", "title": "Book", "price": "2", "files": ["a.pdf"]}
+    shop.settings(currency=currency)
+    shop.load(downloads=[book | {"pay_what_you_want": True}])
+    page = reader(shop).open("/checkout/book").press("update")
+    assert (page.value("amount"), page.soup.select(".field .error:not(:empty)")) == (shown, [])

@@ -147,7 +147,7 @@ def _first_values(product: Product, member: Member | None) -> dict[str, object]:
     first |= {name: value for name in BILLING_FIELDS if (value := getattr(member, name, ""))}
     first |= {"coupon": session.get("coupon", ""), "submission": secrets.token_urlsafe(18)}
     first["length"] = request.args.get("length", "")
-    first["amount"] = str(Money(product.price, General.current().currency))
+    first["amount"] = formats.as_typed(Money(product.price, General.current().currency))
     if earlier := earlier_attempt(product, member):
         first |= retries.typed(earlier)
         for addon in slots.CHECKOUT_ADDONS:
@@ -211,7 +211,7 @@ def _amount(product: Product, text: str) -> int | None:
     try:
         amount = parse_amount(figure, least.currency)
     except ValueError:
-        example = Money(parse_amount("25", least.currency), least.currency)
+        example = formats.as_typed(Money(parse_amount("25", least.currency), least.currency))
         message = _(
             "Write the amount like %(example)s, with no thousands separator.", example=example
         )

@@ -5,6 +5,7 @@ from storefront.models.orders import FREE, Order
 from storefront.models.pricing import Coupon
 from storefront.models.products import Level
 from storefront.rules.money import Money
+from storefront.services.common import formats
 from storefront.services.common.settings import General
 from storefront.services.memberships import plans
 from storefront.services.orders import products
@@ -22,7 +23,7 @@ def typed(order: Order) -> dict[str, object]:
     if order.coupon_id:
         values["coupon"] = session.get_one(Coupon, order.coupon_id).code
     if order.currency == General.current().currency and order.price > product.price:
-        values["amount"] = str(Money(order.price, order.currency))
+        values["amount"] = formats.as_typed(Money(order.price, order.currency))
     if isinstance(product, Level):
         values["skip_trial"] = bool(product.trial_days) and not order.is_trial
         if order.terms.get("length") in {str(plan.length) for plan in plans.of(product)}:

@@ -69,6 +69,12 @@ def _symbol(shop: General, named: bool = False) -> str | None:
     return None if shop.hide_currency and not named else shop.currency_symbol
 
 
+def as_typed(amount: Money) -> str:
+    """For a field. `parse_amount` finds three decimals after a comma ambiguous."""
+    mark = "." if decimals(amount.currency) == 3 else numbers.get_decimal_symbol(language())
+    return str(amount).replace(".", mark)
+
+
 def unit_price(minor: Decimal) -> str:
     """The price of one credit, which may need a digit more than the currency has."""
     shop = General.current()
