@@ -20,10 +20,15 @@ class Lot(Protocol):
 L = TypeVar("L", bound=Lot)
 
 
+def in_order_of_spending(lots: Iterable[L]) -> list[L]:
+    """What will be lost soonest, then the oldest."""
+    return sorted(lots, key=lambda lot: (lot.lost_at or _NEVER, lot.id))
+
+
 def allocate(lots: Iterable[L], credits: int) -> list[tuple[L, int]] | None:
-    """Take from what will be lost soonest, then from the oldest. None if there is too little."""
+    """None if there is too little."""
     draws = []
-    for lot in sorted(lots, key=lambda lot: (lot.lost_at or _NEVER, lot.id)):
+    for lot in in_order_of_spending(lots):
         if taken := min(lot.remaining, credits):
             draws.append((lot, taken))
             credits -= taken

@@ -4,7 +4,17 @@ from collections.abc import Sequence
 from datetime import datetime
 
 from flask_babel import gettext as _
-from sqlalchemy import Select, bindparam, func, insert, literal_column, or_, select, update
+from sqlalchemy import (
+    ColumnElement,
+    Select,
+    bindparam,
+    func,
+    insert,
+    literal_column,
+    or_,
+    select,
+    update,
+)
 from sqlalchemy.orm.attributes import set_committed_value
 
 from storefront.clock import now
@@ -12,7 +22,7 @@ from storefront.db import session, writing
 from storefront.errors import Conflict, Refused
 from storefront.lookups import Lookup
 from storefront.models.credits import Draw, Grant, LedgerLine
-from storefront.rules.allocation import MAX_CREDITS, allocate
+from storefront.rules.allocation import MAX_CREDITS, allocate, in_order_of_spending
 from storefront.services import events
 from storefront.services.common import formats, sweeps
 
@@ -127,16 +137,43 @@ def spent_of(lot: Grant) -> int:
     return session.scalar(used.where(Draw.grant_id == lot.id)) or 0
 
 
-def give_back(line: LedgerLine) -> None:
-    """Undo a spend into the grants that it drew on, so the credits keep their old expiry."""
-    with writing(line.member_id):
-        before = _total(_expire(line.member_id))
-        drawn = select(Grant, Draw.credits).join(Draw).where(Draw.line_id == line.id)
-        draws = [(lot, -credits) for lot, credits in session.execute(drawn)]
-        _record(
-            line.member_id, before, -line.change, "refund", line.description, line.order_id, draws
+def _paid_for(order_id: int) -> ColumnElement[bool]:
+    return (LedgerLine.order_id == order_id) & LedgerLine.reason.in_(("order", "refund"))
+
+
+def kept_for(order_id: int) -> int:
+    """The credits that were paid for an order, less those that have gone back."""
+    return -(session.scalar(select(func.sum(LedgerLine.change)).where(_paid_for(order_id))) or 0)
+
+
+def payment_of(order_id: int) -> LedgerLine:
+    return session.scalars(select(LedgerLine).filter_by(order_id=order_id, reason="order")).one()
+
+
+def give_back(paid: LedgerLine, most: int = MAX_CREDITS) -> LedgerLine:
+    """Undo a spend into the grants that it drew on, so the credits keep their old expiry.
+
+    Part of an order's payment goes to those that last longest, as if less had been spent.
+    """
+    order_id = paid.order_id
+    lines = _paid_for(order_id) if order_id else LedgerLine.id == paid.id
+    with writing(paid.member_id):
+        before = _total(_expire(paid.member_id))
+        drawn = (
+            select(Grant, func.sum(Draw.credits))
+            .join(Draw)
+            .join(LedgerLine, Draw.line_id == LedgerLine.id)
         )
-        _expire(line.member_id)
+        owed = dict(session.execute(drawn.where(lines).group_by(Grant.id)).all())
+        draws = []
+        for lot in reversed(in_order_of_spending(owed)):
+            if credits := min(owed[lot], most):
+                draws.append((lot, -credits))
+                most -= credits
+        change = -sum(credits for _lot, credits in draws)
+        line = _record(paid.member_id, before, change, "refund", paid.description, order_id, draws)
+        _expire(paid.member_id)
+    return line
 
 
 def check_amount(credits: object) -> None:

@@ -7,7 +7,7 @@ from storefront.clock import now
 from storefront.models.products import Level, Subscribable
 from storefront.models.subscriptions import Period, Subscription
 from storefront.rules.plans import Plan
-from storefront.services.memberships import access, plans, renewals, subscriptions
+from storefront.services.memberships import access, plan_changes, plans, renewals, subscriptions
 from storefront.services.orders import products
 
 
@@ -41,6 +41,19 @@ class Holding:
         """Its renewal has been charged, and the money is on its way."""
         order = renewals.under_way(self.subscription)
         return bool(order and renewals.is_clearing(order))
+
+    @property
+    def renews_later(self) -> bool:
+        """Its next renewal has not been tried yet."""
+        own = self.subscription
+        return own.renews and not (
+            own.failed_at or self.clearing or renewals.awaits_the_member(own)
+        )
+
+    @property
+    def in_credits(self) -> bool:
+        """What a change of plan would be paid in."""
+        return plan_changes.pays_in_credits(self.subscription)
 
     @property
     def payable(self) -> Plan | None:

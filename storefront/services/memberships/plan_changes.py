@@ -21,6 +21,7 @@ from storefront.rules.periods import INSTANT, Duration
 from storefront.rules.plans import Plan
 from storefront.services import events
 from storefront.services.common import formats
+from storefront.services.credits import ledger
 from storefront.services.gateways import rounding
 from storefront.services.mail.mail import MailKind
 from storefront.services.memberships import access, level_credits, plans, renewals, subscriptions
@@ -86,7 +87,11 @@ def _as(amount: Fraction, rate: Decimal, *, with_tax: bool, wanted: bool) -> Fra
 def _paid_for(period: Period, order: Order, *, with_tax: bool) -> Fraction:
     """After discounts and refunds, in the order's own unit."""
     if order.gateway == CREDITS:
-        return Fraction(order.credits if period.paid is None else period.paid)
+        credits = ledger.kept_for(order.id)
+        if period.paid is None:
+            return Fraction(credits)
+        charge = order.change.charge if order.change else order.credits
+        return max(period.paid * (1 - Fraction(order.credits - credits, charge or 1)), Fraction())
     cost = order.gross if with_tax else order.net
     kept = Fraction(order.kept, order.gross or 1)
     if period.paid is None or order.change is None:

@@ -15,6 +15,7 @@ from storefront.models.credits import LedgerLine
 from storefront.models.members import Billing, Member
 from storefront.models.orders import (
     CREDITS,
+    NEW,
     OPEN,
     PENDING,
     CancelReason,
@@ -47,7 +48,13 @@ FAILED = MailKind(
     "A renewal could not be paid",
     _SAMPLE
     | _ENDS
-    | {"cause": "declined", "short": 0, "retry": "2 Jan 2028, 12:00", "pay_url": ""},
+    | {
+        "ended": False,
+        "cause": "declined",
+        "short": 0,
+        "retry": "2 Jan 2028, 12:00",
+        "pay_url": "",
+    },
 )
 
 
@@ -180,8 +187,17 @@ def keep_country(member: Member, billing: Billing) -> None:
         raise Invalid(problems)
 
 
+def awaits_the_member(subscription: Subscription) -> bool:
+    """The bank will pay its renewal only once the member has confirmed it."""
+    # The first two spare the checkout a query.
+    order = subscription.auto_renew and subscription.renew_due is None and under_way(subscription)
+    return bool(order and order.state == NEW)
+
+
 def is_owed(subscription: Subscription) -> bool:
-    """Its renewal has failed, and whatever the member now pays for the plan is that renewal."""
+    """Its renewal is unpaid, so whatever the member now pays for the plan is that renewal."""
+    if awaits_the_member(subscription):
+        return True
     return bool(subscription.failed_at and now() < subscription.failed_at + PAYABLE_FOR)
 
 
@@ -272,6 +288,7 @@ def fail(subscription: Subscription, cause: str | None, short: int = 0) -> None:
         FAILED.send(
             subscription.member,
             ends=subscription.ends,
+            ended=not subscriptions.is_active(subscription),
             cause=cause,
             short=short,
             retry=subscription.renew_due,

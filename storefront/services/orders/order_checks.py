@@ -67,8 +67,16 @@ def _orders_match_their_payments() -> Iterator[str]:
     spent = select(func.coalesce(func.sum(LedgerLine.change), 0)).where(
         LedgerLine.order_id == Order.id, LedgerLine.reason.in_(("order", "refund"))
     )
-    owed = case((Order.state == COMPLETED, -Order.credits), else_=0)
-    yield from orders_where("does not match its credit payment", spent.scalar_subquery() != owed)
+    taken = spent.where(LedgerLine.reason == "order").scalar_subquery()
+    # A part may have gone back, as a share of a term that was ended early.
+    matches = case(
+        (
+            (Order.state == COMPLETED) & (Order.credits > 0),
+            (taken == -Order.credits) & (spent.scalar_subquery() < 0),
+        ),
+        else_=spent.scalar_subquery() == 0,
+    )
+    yield from orders_where("does not match its credit payment", ~matches)
 
 
 @check

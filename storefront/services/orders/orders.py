@@ -17,7 +17,7 @@ from storefront.clock import now
 from storefront.config import config
 from storefront.db import after_commit, lock_row, session, writing
 from storefront.errors import Conflict, NotFound
-from storefront.models.credits import Grant, LedgerLine
+from storefront.models.credits import Grant
 from storefront.models.members import Billing, Member
 from storefront.models.order_records import Buyer
 from storefront.models.orders import (
@@ -82,7 +82,7 @@ _MAILS = {
         _SAMPLE | {"files_markdown": "- [guide.pdf](https://example.com/download/a)"},
     ),
     CANCELLED: MailKind("order_cancelled", "An order is cancelled", _SAMPLE),
-    REFUNDED: MailKind("order_refunded", "An order is refunded", _SAMPLE),
+    REFUNDED: MailKind("order_refunded", "An order is refunded", _SAMPLE | {"paid_in": "money"}),
 }
 
 
@@ -177,6 +177,8 @@ def _announce(order: Order) -> None:
         extra = {"instructions_markdown": instructions(order)} if order.state == PENDING else {}
         if order.state == COMPLETED:
             extra["files_markdown"] = products.kind_of(order.product).receipt_text(order)
+        if order.state == REFUNDED:
+            extra["paid_in"] = "money" if order.gross else "credits" if order.credits else "nothing"
         # An order that was won back after a dispute can be refunded a second time.
         wins = (
             sum(payment.amount < 0 for payment in order.payments) if order.state == REFUNDED else 0
@@ -300,8 +302,7 @@ def revoke(order: Order, *, quietly: bool = False) -> None:
                 order, FlagKind.SHORTFALL, f"{shortfall} of its credits had already been spent."
             )
         if order.credits:
-            paid = select(LedgerLine).filter_by(order_id=order.id, reason="order")
-            ledger.give_back(session.scalars(paid).one())
+            ledger.give_back(ledger.payment_of(order.id))
     ledger.leave_shared_grants(order.member_id, order.id)
     order.state = REFUNDED
     _close(order)

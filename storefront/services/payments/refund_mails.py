@@ -1,6 +1,9 @@
 """Mails for money that goes back other than by a full refund, each with its credit note."""
 
+from typing import Any
+
 from storefront.config import config
+from storefront.models.credits import LedgerLine
 from storefront.models.invoices import Invoice
 from storefront.models.mail import Mail
 from storefront.models.orders import Order, Payment
@@ -14,6 +17,7 @@ _SAMPLE = {
     "reference": "7K3M-9QX2-D4",
     "amount": "€20.00",
     "credit_note": "CN-INV-000001",
+    "paid_in": "money",
     "url": "https://example.com/orders/7K3M-9QX2-D4",
 }
 PART = MailKind(
@@ -26,17 +30,30 @@ def send(
     kind: MailKind, order: Order, payment: Payment, amount: int, credit_note: Invoice | None
 ) -> None:
     with formats.speaking(order.member.language):
-        kind.send(
-            order.member,
-            once=str(payment.id),
-            order_id=order.id,
-            name=order.buyer.get("name", ""),
-            product=order.title,
-            reference=order.reference,
-            amount=formats.money(amount, order.currency),
-            credit_note=credit_note.number if credit_note else "",
-            url=config().url(f"/orders/{order.reference}"),
+        money, number = (
+            formats.money(amount, order.currency),
+            credit_note.number if credit_note else "",
         )
+        _send(kind, order, str(payment.id), amount=money, credit_note=number, paid_in="money")
+
+
+def send_for_credits(order: Order, line: LedgerLine) -> None:
+    with formats.speaking(order.member.language):
+        amount = formats.credits(line.change)
+        _send(PART, order, f"line-{line.id}", amount=amount, credit_note="", paid_in="credits")
+
+
+def _send(kind: MailKind, order: Order, once: str, **values: Any) -> None:
+    kind.send(
+        order.member,
+        once=once,
+        order_id=order.id,
+        name=order.buyer.get("name", ""),
+        product=order.title,
+        reference=order.reference,
+        url=config().url(f"/orders/{order.reference}"),
+        **values,
+    )
 
 
 def _credit_note(mail: Mail) -> list[outbox.Attachment]:

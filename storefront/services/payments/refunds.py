@@ -23,11 +23,12 @@ from storefront.models.orders import (
 )
 from storefront.rules.money import Money
 from storefront.services.common import formats, signing, sweeps
+from storefront.services.credits import ledger
 from storefront.services.gateways import gateways
 from storefront.services.gateways.faults import Dealing
 from storefront.services.gateways.gateway_log import IGNORED, note
 from storefront.services.orders import orders
-from storefront.services.payments import payments, refund_reports
+from storefront.services.payments import payments, refund_mails, refund_reports
 
 _ASK_AGAIN = timedelta(minutes=10)
 _NO_ANSWER = "No answer came."
@@ -77,6 +78,16 @@ def refund(
             _send(request)
         if request.error:
             raise Conflict(f"The gateway refused the refund: {request.error}")
+
+
+def return_credits(order: Order, credits: int) -> None:
+    """As with money, returning all of them takes back what the order granted."""
+    with writing(order.member_id):
+        if credits < ledger.kept_for(order.id):
+            line = ledger.give_back(ledger.payment_of(order.id), credits)
+            refund_mails.send_for_credits(order, line)
+        else:
+            refund(order)
 
 
 def _split(order: Order, amount: int) -> list[tuple[Payment, int]]:

@@ -258,7 +258,7 @@ def _given_up(statement: Statement) -> list[tuple[list[Period], datetime]]:
 
 def due(statement: Statement) -> list[Due]:
     return [
-        Due(period.order, refunding.unused(period.order, [period], ends))
+        refunding.unused(period.order, [period], ends)
         for term, ends in _given_up(statement)
         for period in term
         # What came with a bundle was paid for with the bundle's own period.
@@ -275,6 +275,10 @@ def refund(statement: Statement) -> None:
         if each.amount:
             refunds.refund(each.order, each.amount, key=refunding.key(statement, each.order))
     with writing(statement.member_id):
+        # Worked out under the lock, so that two clicks at once return the credits once.
+        for each in due(statement):
+            if each.credits:
+                refunds.return_credits(each.order, each.credits)
         for (*_earlier, period), ends in _given_up(statement):
             subscriptions.stop_renewing(period.subscription)
             if ends > period.starts:

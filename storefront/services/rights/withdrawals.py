@@ -129,7 +129,7 @@ def verdict(statement: Statement) -> Verdict:
             "It came too late, unless the buyer was never told of the right to withdraw."
         )
     contract = [order, *_renewals_of(order)]
-    whole = [Due(each, min(each.kept, refunds.refundable(each))) for each in contract]
+    whole = [refunding.whole(each) for each in contract]
     if not (order.renews_id or (order.consent and order.consent.asks_now)):
         return Verdict("No request to start at once is on record, so all of it is due.", whole)
     if order.subscription_id is None:
@@ -143,7 +143,10 @@ def verdict(statement: Statement) -> Verdict:
         return Verdict("Refunding a change of plan brings back the old plan.", whole)
     if not any(each.gross for each in contract):
         return Verdict("No money was paid. Any credits go back in full.", whole)
-    shares = [Due(e, refunding.unused(e, periods[e], statement.received_at)) for e in contract]
+    shares = [
+        refunding.unused(e, periods[e], statement.received_at) if e.gross else refunding.whole(e)
+        for e in contract
+    ]
     return Verdict("The buyer owes the time until the withdrawal, and the rest is due.", shares)
 
 

@@ -364,3 +364,15 @@ def test_a_period_extended_past_its_renewal_renews_again(clock, shop, ada):
         gifts.redate(first, first.starts, utc("2027-04-01T12:00"))
     run_at(clock, shop, "2027-03-31T12:00")
     assert (shop.states(ada), shop.problems()) == (["completed"] * 3, [])
+
+
+def test_paying_by_hand_while_the_bank_asks_is_that_renewal(clock, shop, ada):
+    shop.signed_in(ada).buy("gold", auto_renew=True, card="asks")
+    shop.load(levels=[{"slug": "gold", "price": "150.00"}])
+    run_at(clock, shop, "2027-01-30T12:00")
+    run_at(clock, shop, "2027-01-31T18:00")
+    page = shop.signed_in(ada).open("/account/subscriptions")
+    assert "Your bank wants you to confirm" in page and "Renews by itself" not in page
+    page.click("Renew now").press("pay").press("approve")
+    assert shop.states(ada) == ["completed", "cancelled", "completed"]
+    assert (len(set(shop.paid(ada))), shop.renews(ada)) == (1, ["gold"])

@@ -42,6 +42,7 @@ from storefront.models.subscriptions import Period
 from storefront.rules.money import Money, parse_amount
 from storefront.services.common import formats
 from storefront.services.common.fields import Choices, Flag, Line, Schema
+from storefront.services.credits import ledger
 from storefront.services.memberships import stalls
 from storefront.services.orders import flags, orders
 from storefront.services.payments import marks, payments, refunds, voiding
@@ -159,6 +160,7 @@ def order_page(order_id: int) -> str:
         coupon=order.coupon_id and session.get(Coupon, order.coupon_id),
         period=session.scalar(select(Period).filter_by(order_id=order_id)),
         under_way=refunds.under_way(order),
+        credits_back=order.credits - ledger.kept_for(order_id) if order.state in PAID else 0,
         refundable=_can_refund(order),
         voidable=voiding.can_void(order),
         paid_anyway=voiding.is_paid_anyway(order),

@@ -20,11 +20,13 @@ from storefront.blueprints.admin.common.routing import (
 from storefront.db import session, writing
 from storefront.models.buyer_rights import Outcome, Statement, StatementKind
 from storefront.models.orders import Order
+from storefront.rules import periods as calendar
 from storefront.rules.counting import counted
 from storefront.services.common import legal
 from storefront.services.common.fields import Email, Line, Schema
 from storefront.services.common.seller import Seller
-from storefront.services.rights import cancellations, consent, statements, withdrawals
+from storefront.services.common.settings import General
+from storefront.services.rights import cancellations, consent, refunding, statements, withdrawals
 from storefront.web import slots
 
 OUTCOMES = {
@@ -102,10 +104,12 @@ def statement_page(statement_id: int) -> str:
         outcome=OUTCOMES[statement.outcome],
         content=statements.content(statement),
         waiting=statements.is_waiting(statement),
-        last_day=order and withdrawals.last_day(order),
+        last_day=order
+        and calendar.start_of_day(withdrawals.last_day(order), General.current().zone),
         in_time=order and withdrawals.in_time(statement, order),
         verdict=order and withdrawals.verdict(statement),
         due=cancellations.due(statement),
+        due_text=refunding.text,
     )
 
 
@@ -122,7 +126,7 @@ def statement_refund(statement_id: int) -> ResponseReturnValue:
     statement = found(Statement, statement_id)
     # Logged first, because money may move even if this request never ends.
     _log("Asked to refund what is due", statement)
-    with reporting("Done. The order's page shows the refund."):
+    with reporting("Done. Any refund shows on its order's page."):
         (withdrawals if _is_withdrawal(statement) else cancellations).refund(statement)
     return redirect(url_for(".statement", statement_id=statement_id))
 
@@ -138,7 +142,11 @@ def statement_seen(statement_id: int) -> ResponseReturnValue:
 
 class Meant(Schema):
     member: Email = Field(title="The member's email address")
-    contract: Line = Field("", title="Order reference or level", description="Empty cancels all.")
+    contract: Line = Field(
+        "",
+        title="Order reference or level",
+        description="A withdrawal needs the reference. An empty cancellation ends all.",
+    )
 
 
 @route("/statements/<int:statement_id>/assign", get="change_state", post="change_state")
