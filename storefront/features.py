@@ -50,6 +50,7 @@ SERVICES = {
         "retention",
     ),
     "catalog": (
+        "address_setting",
         "custom_fields",
         "download_products",
         "downloads",
@@ -58,6 +59,7 @@ SERVICES = {
         "listing_services",
         "pages",
         "paylink_markup",
+        "payment_modes",
         "paylinks",
         "pricing",
         "products",

@@ -1,14 +1,18 @@
 """What a change of the payment mode would do, worked out before the seller makes it."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from sqlalchemy import func, select
 
 from storefront.db import session
 from storefront.models.products import Product
 from storefront.models.subscriptions import Subscription
+from storefront.rules.counting import counted
 from storefront.rules.money import Money
 from storefront.rules.pricing import credits_for
+from storefront.services import events
+from storefront.services.common import cautions
 from storefront.services.common.settings import General
 from storefront.services.orders.products import KINDS, kind_of
 
@@ -42,8 +46,7 @@ def preview() -> Preview:
     order = (Product.credit_price.is_not(None), Product.kind, Product.position, Product.id)
     found = session.scalars(offered.order_by(*order).limit(SHOWN + 1)).all()
     currency = General.current().currency
-    renewals = select(func.count(), func.count(Subscription.method_id))
-    every, by_method = session.execute(renewals.where(Subscription.renew_due.is_not(None))).one()
+    by_method, from_credits = _renewing()
     return Preview(
         [
             Prices(
@@ -56,5 +59,24 @@ def preview() -> Preview:
         ],
         more=len(found) > SHOWN,
         renewing_in_money=by_method,
-        renewing_in_credits=every - by_method,
+        renewing_in_credits=from_credits,
     )
+
+
+def _renewing() -> tuple[int, int]:
+    """How many renew from a saved method, and how many from credits. A free plan does neither."""
+    costs = (Subscription.price > 0) | (Subscription.credit_price > 0)
+    renewals = select(func.count(), func.count(Subscription.method_id))
+    due = renewals.where(Subscription.renew_due.is_not(None), costs)
+    every, by_method = session.execute(due).one()
+    return by_method, every - by_method
+
+
+@events.settings_saved.connect
+def _when_credits_stop_paying(saved: dict[str, Any]) -> None:
+    if saved.get("payment_mode") == "money" and (count := _renewing()[1]):
+        renew = counted(count, "subscription renews", "subscriptions renew")
+        cautions.add(
+            f"{renew} from credits, which money mode does not take. Each such renewal will "
+            "fail, and its member will be mailed."
+        )

@@ -15,6 +15,7 @@ from storefront.models.orders import (
     FREE,
     PENDING,
     PaymentMethod,
+    Purpose,
 )
 from storefront.models.pricing import Coupon
 from storefront.models.products import Service, Subscribable
@@ -193,7 +194,8 @@ def review(cart: Cart) -> Review:
             product, cart.billing, amount=cart.amount, coupon=discount, vies=vies.registered
         )
     priced = offer and offer.priced
-    in_money = products.takes_money(product) and not (priced and priced.in_credits)
+    in_money = products.takes_money(product) or _renews_by_card(offer)
+    in_money = in_money and not (priced and priced.in_credits)
     in_money = in_money and (offer is None or plans.has_money_price(offer.plan))
     # With nothing due now, a gateway is wanted only for the payments to come.
     amount = offer.regular.total if offer and not quote.money.gross else quote.total
@@ -219,13 +221,19 @@ def review(cart: Cart) -> Review:
     return replace(reviewed, pay_with=_pay_with(cart, reviewed, in_money=in_money))
 
 
+def _renews_by_card(offer: offers.Offer | None) -> bool:
+    """Paid by hand, it is still that renewal, whatever new buyers may pay with."""
+    own = offer.subscription if offer and offer.purpose == Purpose.RENEWAL else None
+    return own is not None and own.method_id is not None
+
+
 def _saved(cart: Cart, offer: offers.Offer | None, amount: Money) -> PaymentMethod | None:
     """The one that pays for this subscription, or else the newest."""
     if cart.member is None:
         return None
     own = offer and offer.subscription and offer.subscription.method_id
     methods = sorted(renewals.saved_methods(cart.member), key=lambda method: method.id != own)
-    return next((m for m in methods if renewals.can_charge(m, cart.product, amount)), None)
+    return next((m for m in methods if gateways.can_take(m, amount)), None)
 
 
 def _pay_with(cart: Cart, reviewed: Review, *, in_money: bool) -> str:

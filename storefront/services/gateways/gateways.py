@@ -21,7 +21,7 @@ from storefront.config import config
 from storefront.db import release
 from storefront.errors import NotFound
 from storefront.models.members import Member
-from storefront.models.orders import NEW, OPEN, Order, Purpose
+from storefront.models.orders import NEW, OPEN, Order, PaymentMethod, Purpose
 from storefront.rules import renewal_keys
 from storefront.rules.money import Money
 from storefront.services.common import pool, signing, sweeps
@@ -73,6 +73,14 @@ def offered(amount: Money, member: Member | None) -> list[Gateway]:
 
 def takes_currency(gateway: Gateway) -> bool:
     return gateway.accepts(Money(0, General.current().currency))
+
+
+def can_take(method: PaymentMethod, amount: Money) -> bool:
+    """Whether a saved method can be charged this now. The payment mode has no say in that."""
+    return method.removed_at is None and any(
+        (gateway.name, gateway.live) == (method.gateway, method.live) and gateway.accepts(amount)
+        for gateway in enabled()
+    )
 
 
 def callback_url(name: str) -> str:

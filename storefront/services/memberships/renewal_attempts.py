@@ -26,7 +26,7 @@ from storefront.services.credits import ledger
 from storefront.services.gateways import faults, gateways
 from storefront.services.gateways.faults import Dealing
 from storefront.services.memberships import items, plans, renewals, stalls, subscriptions
-from storefront.services.orders import flags, orders, products, quotes, vat
+from storefront.services.orders import flags, orders, quotes, vat
 from storefront.services.payments import charges, comparisons
 
 CHANGE_PAUSE = timedelta(minutes=10)
@@ -146,9 +146,9 @@ def _attempt(subscription: Subscription, away: bool) -> Order | None:
         return None
     elif due.money.gross == 0:
         pay_with = FREE
-    elif method and (doubtful or renewals.can_charge(method, level, due.total)):
+    elif method and (doubtful or gateways.can_take(method, due.total)):
         pay_with = method.gateway
-    elif method and (trouble := _sellers_trouble(method, level, due.total)):
+    elif method and (trouble := _sellers_trouble(method, due.total)):
         faults.record(method.gateway, Dealing.CHARGE, trouble)
         renewals.stall(subscription)
         return None
@@ -172,13 +172,9 @@ def _cannot_be_searched(method: PaymentMethod) -> bool:
     return method.gateway in GATEWAYS and not gateways.get(method.gateway).finds_renewals
 
 
-def _sellers_trouble(method: PaymentMethod, level: Product, amount: Money) -> str | None:
+def _sellers_trouble(method: PaymentMethod, amount: Money) -> str | None:
     """Why a method that cannot be charged now will work again once the seller has acted."""
-    if (
-        method.removed_at
-        or not products.takes_money(level)
-        or not (method.live or config().loopback)
-    ):
+    if method.removed_at or not (method.live or config().loopback):
         return None
     if method.gateway not in Payments.current().gateways or method.gateway not in GATEWAYS:
         return "It is switched off."

@@ -257,15 +257,8 @@ def release(subscription: Subscription) -> None:
 
 
 def can_charge(method: PaymentMethod, product: Product, amount: Money) -> bool:
-    return (
-        method.removed_at is None
-        and products.takes_money(product)
-        and any(
-            (gateway.name, gateway.live) == (method.gateway, method.live)
-            and gateway.accepts(amount)
-            for gateway in gateways.enabled()
-        )
-    )
+    """For a new subscriber. Those who renew already go on, whatever the payment mode."""
+    return products.takes_money(product) and gateways.can_take(method, amount)
 
 
 def _next_try(subscription: Subscription, failed_at: datetime) -> datetime | None:

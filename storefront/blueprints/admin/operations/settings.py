@@ -5,7 +5,8 @@ from flask.typing import ResponseReturnValue
 
 from storefront.blueprints.admin.common.editing import edit_page, takes_images
 from storefront.blueprints.admin.common.routing import route
-from storefront.services.catalog import payment_modes
+from storefront.rules.counting import counted
+from storefront.services.catalog import address_setting, payment_modes
 from storefront.services.common import settings
 from storefront.web import slots
 
@@ -58,3 +59,13 @@ def settings_section(slug: str) -> ResponseReturnValue:
 @slots.fills("admin.settings.payments")
 def _preview_of_payment_modes(_payments: settings.Payments) -> str:
     return render_template("admin/payment_modes.html", preview=payment_modes.preview())
+
+
+@slots.fills("admin.settings.shop-pages")
+def _preview_of_the_address_setting(pages: settings.ShopPages) -> str:
+    count = address_setting.renewals_affected()
+    return render_template(
+        "admin/address_setting.html",
+        affected=count and counted(count, "subscription", "subscriptions"),
+        collects=pages.collect_address,
+    )

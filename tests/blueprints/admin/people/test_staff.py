@@ -142,7 +142,7 @@ def test_the_payment_settings_preview_the_credit_prices(shop):
     shop.signed_in(shop.join()).buy("gold", auto_renew=True)
     page = shop.admin().open("/admin/settings/payments")
     assert "Tin €2.50 3 credits From the money price Gold €100.00 120 credits Set by you" in page
-    assert ("could not in credits mode: 1" in page, "Ten credits" in page) == (True, False)
+    assert ("go on doing so in credits mode: 1" in page, "Ten credits" in page) == (True, False)
     page.press("Save", payment_mode="credits")
     assert "3 credits" in shop.guest().open("/")
 
