@@ -1,6 +1,6 @@
 """Where the bars and grid lines of a bar chart go, as percentages of its box."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
 from itertools import count
@@ -45,3 +45,11 @@ class Scale:
     def y(self, value: int) -> float:
         """Measured from the top."""
         return round(100 * (self.ticks[-1] - value) / (self.ticks[-1] - self.ticks[0]), 2)
+
+    def boxes(self, values: Sequence[int]) -> Iterator[tuple[float, float, float, float]]:
+        """The left edge, the middle, the top and the height of each value's bar."""
+        width, zero = 100 / len(values), self.y(0)
+        for number, value in enumerate(values):
+            left, end = number * width, self.y(value)
+            across = round(left + width * 0.15, 2), round(left + width / 2, 2)
+            yield *across, min(zero, end), round(abs(zero - end), 2)

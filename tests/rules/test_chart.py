@@ -22,3 +22,13 @@ def test_every_bar_fits_between_a_few_grid_lines(values):
     assert all(0 <= scale.y(value) <= 100 for value in values)
     assert 0 in scale.ticks
     assert 2 <= len(scale.ticks) <= 7
+
+
+def test_a_bar_stands_on_zero_or_hangs_from_it():
+    boxes = Scale(range(-100, 301, 100)).boxes([300, -100, 0, 100])
+    assert list(boxes) == [
+        (3.75, 12.5, 0, 75),
+        (28.75, 37.5, 75, 25),
+        (53.75, 62.5, 75, 0),
+        (78.75, 87.5, 50, 25),
+    ]

@@ -130,6 +130,8 @@ def candidates(table: str, words: str) -> list[int] | None:
         return None
     name = table + TEXT_INDEX
     every = " ".join('"' + each.replace('"', '""') + '"' for each in sorted(threes))
-    query = text(f"SELECT rowid FROM {name} WHERE {name} MATCH :every LIMIT {_MOST_CANDIDATES}")
-    found = list(session.scalars(query, {"every": every}).all())
-    return found if len(found) < _MOST_CANDIDATES else None
+    rows = f"SELECT rowid AS id FROM {name} WHERE {name} MATCH :every LIMIT {_MOST_CANDIDATES}"
+    # As one row, since fetching thousands takes longer than finding them.
+    query = text(f"SELECT count(*), group_concat(id, ' ') FROM ({rows})")
+    count, ids = session.execute(query, {"every": every}).one()
+    return [*map(int, (ids or "").split())] if count < _MOST_CANDIDATES else None

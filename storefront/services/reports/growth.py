@@ -4,9 +4,10 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, date, datetime, time
+from typing import Any
 
 from dateutil.relativedelta import relativedelta
-from sqlalchemy import extract, func, select
+from sqlalchemy import Boolean, ColumnElement, and_, bindparam, extract, func, select
 
 from storefront.clock import now
 from storefront.db import session
@@ -36,33 +37,54 @@ class Month:
         return self.subscribers_before + came - self.counts[Step.CHURN]
 
 
-def _sums(currency: str, *, with_tests: bool) -> Iterator[tuple[date, Step, int, int]]:
-    """By month and step: the days that are over from their totals, and today from its steps."""
-    today, lives = now().date(), (True, False) if with_tests else (True,)
+def _counted(model: Any) -> ColumnElement[bool]:
+    live = model.live | bindparam("with_tests", type_=Boolean)
+    return and_(model.currency == bindparam("currency"), live)
+
+
+# The days that are over are read from their totals, and today from its steps.
+_DAYS = and_(_counted(GrowthDay), GrowthDay.day < bindparam("today"))
+_TODAY = and_(_counted(GrowthStep), GrowthStep.at.between(bindparam("midnight"), bindparam("now")))
+_MOVED = select(
+    *(
+        select(func.sum(model.amount)).where(which, model.step.in_(MOVEMENTS)).scalar_subquery()
+        for model, which in ((GrowthDay, _DAYS), (GrowthStep, _TODAY))
+    )
+)
+
+
+def _until_now(currency: str, *, with_tests: bool) -> dict[str, Any]:
+    """The values for `_DAYS` and `_TODAY`, once the latest changes are counted."""
+    if growth_steps.is_behind():
+        growth_steps.catch_up(_WHILE_WAITING)
+    at = now()
+    moments = {"now": at, "today": at.date(), "midnight": datetime.combine(at, time(), UTC)}
+    return moments | {"currency": currency, "with_tests": with_tests}
+
+
+def recurring(currency: str, *, with_tests: bool) -> int:
+    """Today's MRR: what the last of `months` closes with."""
+    parts = session.execute(_MOVED, _until_now(currency, with_tests=with_tests)).one()
+    return sum(int(each or 0) for each in parts)
+
+
+def _sums(values: dict[str, Any]) -> Iterator[tuple[date, Step, int, int]]:
+    """By month and step."""
     month = (extract("year", GrowthDay.day), extract("month", GrowthDay.day), GrowthDay.step)
     days = select(*month, func.sum(GrowthDay.amount), func.sum(GrowthDay.count)).group_by(*month)
-    days = days.where(
-        GrowthDay.day < today, GrowthDay.currency == currency, GrowthDay.live.in_(lives)
-    )
-    for year, number, step, amount, count in session.execute(days):
+    for year, number, step, amount, count in session.execute(days.where(_DAYS), values):
         yield date(int(year), int(number), 1), step, int(amount), int(count)
-    steps = select(GrowthStep.step, func.sum(GrowthStep.amount), func.count()).group_by(
-        GrowthStep.step
-    )
-    steps = steps.where(GrowthStep.at.between(datetime.combine(today, time(), UTC), now()))
-    for step, amount, count in session.execute(
-        steps.where(GrowthStep.currency == currency, GrowthStep.live.in_(lives))
-    ):
-        yield today.replace(day=1), step, int(amount), count
+    steps = select(GrowthStep.step, func.sum(GrowthStep.amount), func.count()).where(_TODAY)
+    for step, amount, count in session.execute(steps.group_by(GrowthStep.step), values):
+        yield values["today"].replace(day=1), step, int(amount), count
 
 
 def months(count: int, currency: str, *, with_tests: bool) -> list[Month]:
     """The last so many, oldest first. The last is this one, so far."""
-    if growth_steps.is_behind():
-        growth_steps.catch_up(_WHILE_WAITING)
+    values = _until_now(currency, with_tests=with_tests)
     firsts = [now().date() - relativedelta(months=back, day=1) for back in reversed(range(count))]
     earlier, found = Month(date.min), {first: Month(first) for first in firsts}
-    for first, step, amount, times in _sums(currency, with_tests=with_tests):
+    for first, step, amount, times in _sums(values):
         month = found.get(first, earlier)
         month.amounts[step] += amount
         month.counts[step] += times

@@ -6,10 +6,11 @@ from datetime import datetime
 from fractions import Fraction
 from typing import Any
 
-from sqlalchemy import Select, delete, event, insert, inspect, select
+from sqlalchemy import Select, delete, event, func, insert, inspect, select
 from sqlalchemy.orm import Session, contains_eager, joinedload
 
 from storefront.db import lock_row, session, writing
+from storefront.lookups import Lookup
 from storefront.models.growth import GrowthDay, GrowthStep, Recount
 from storefront.models.members import Member
 from storefront.models.orders import CancelReason, Order, Purpose
@@ -157,8 +158,11 @@ def _waiting() -> Select[int]:
     return select(Recount.id).order_by(Recount.id)
 
 
+_FIRST_WAITING = Lookup(select(func.min(Recount.id)))
+
+
 def is_behind() -> bool:
-    return session.scalar(_waiting().limit(1)) is not None
+    return _FIRST_WAITING.firsts() != [None]
 
 
 @sweeps.sweep("growth", sweeps.TIDY, _waiting)

@@ -2,12 +2,23 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from decimal import Decimal
-from functools import partial
+from functools import cache, partial
+from operator import attrgetter
 from typing import Any
 
-from sqlalchemy import ColumnElement, Connection, Text, case, event, func, select, type_coerce
+from sqlalchemy import (
+    ColumnElement,
+    Connection,
+    Select,
+    Text,
+    case,
+    event,
+    func,
+    select,
+    type_coerce,
+)
 from sqlalchemy.orm import aliased
 
 from storefront.db import session
@@ -39,7 +50,10 @@ class Revenue:
 
     @classmethod
     def total(cls, parts: Iterable["Revenue"]) -> "Revenue":
-        return cls(*map(sum, zip(*(vars(part).values() for part in parts), strict=True)))
+        return cls(*map(sum, zip(*map(_AMOUNTS, parts), strict=True)))
+
+
+_AMOUNTS = attrgetter(*(each.name for each in fields(Revenue)))
 
 
 def _before() -> ColumnElement[int]:
@@ -51,10 +65,15 @@ def _before() -> ColumnElement[int]:
     return case((Payment.kind != CHARGE, returned.scalar_subquery()))
 
 
-def _read(keys: Sequence[Any], which: ColumnElement[bool]) -> Iterator[totals.Row]:
+@cache
+def _payments(*keys: Any) -> Select[*tuple[Any, ...]]:
     query = select(Payment.created_at, Payment.amount, _before(), Order.tax, Order.gross)
     query = query.add_columns(Order.live, Payment.currency, *keys).join(Payment.order)
-    rows: Iterable[Any] = session.execute(query.where(which).execution_options(yield_per=2000))
+    return query.execution_options(yield_per=2000)
+
+
+def _read(keys: Sequence[Any], which: ColumnElement[bool]) -> Iterator[totals.Row]:
+    rows: Iterable[Any] = session.execute(_payments(*keys).where(which))
     for moment, amount, before, tax, gross, *key in rows:
         if before is None:
             yield moment, tuple(key), [1, amount, tax, 0, 0]

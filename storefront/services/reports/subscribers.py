@@ -5,11 +5,22 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
-from sqlalchemy import ColumnElement, and_, exists, func, literal_column, or_, select, union_all
+from sqlalchemy import (
+    ColumnElement,
+    and_,
+    bindparam,
+    exists,
+    func,
+    literal_column,
+    or_,
+    select,
+    union_all,
+)
 from sqlalchemy.orm import aliased
 
 from storefront.clock import now
-from storefront.db import consistent_read, session
+from storefront.db import session
+from storefront.lookups import Lookup
 from storefront.models.credits import Grant, LedgerLine
 from storefront.models.orders import Payment
 from storefront.models.subscriptions import Period
@@ -75,16 +86,26 @@ def _booked(which: ColumnElement[bool]) -> Iterator[totals.Row]:
 _LEDGER = totals.register(totals.Report("credits", LedgerLine, _booked))
 
 
+# A literal, because a partial index is not used for a bound parameter.
+_UNSPENT = select(func.sum(Grant.remaining)).where(Grant.remaining > literal_column("0"))
+_LATER = select(func.sum(LedgerLine.change)).where(LedgerLine.id > bindparam("through"))
+# One query, or a write-off between two would be taken away twice, or not at all.
+_LATER_AND_EXPIRED = Lookup(
+    select(
+        _LATER.scalar_subquery(),
+        _UNSPENT.where(Grant.expires_at <= bindparam("now")).scalar_subquery(),
+    )
+)
+_TRADED = Lookup(select(or_(*(exists().select_from(each) for each in (Payment, Period, Grant)))))
+
+
 def credits_outstanding() -> int:
     """All that the ledger has booked, less what has expired and is yet to be written off."""
-    # A literal, because a partial index is not used for a bound parameter.
-    unspent = select(func.sum(Grant.remaining)).where(Grant.remaining > literal_column("0"))
-    with consistent_read():
-        expired = session.scalar(unspent.where(Grant.expires_at <= now())) or 0
-        return sum(change for (change,) in totals.ever(_LEDGER).values()) - expired
+    through, sums = totals.so_far(_LEDGER)
+    [(later, expired)] = _LATER_AND_EXPIRED.rows(through=through, now=now())
+    return sum(change for (change,) in sums.values()) + (later or 0) - (expired or 0)
 
 
 def has_traded() -> bool:
     """Whether there is anything to count yet."""
-    tables = (Payment, Period, Grant)
-    return bool(session.scalar(select(or_(*(exists().select_from(each) for each in tables)))))
+    return bool(_TRADED.firsts()[0])

@@ -18,6 +18,8 @@ from sqlalchemy import (
     ColumnElement,
     Select,
     Update,
+    and_,
+    bindparam,
     case,
     delete,
     func,
@@ -58,7 +60,7 @@ class Report:
     read: Callable[[ColumnElement[bool]], Iterable[Row]]
     """Of those rows: the moment, a key of values that JSON can hold, and amounts to add up."""
     moment: Any = None
-    """The indexed column that dates a row. Without one, only `ever` is right."""
+    """The indexed column that dates a row. Without one, only `so_far` is right."""
 
 
 REPORTS: list[Report] = []
@@ -89,21 +91,30 @@ def _periods(span: Span) -> Iterator[str]:
         day += relativedelta(months=1) if whole else _DAY
 
 
-def _stored(report: Report, *wanted: ColumnElement[bool]) -> tuple[int, dict[str, list[Any]]]:
+def _with_tally(*wanted: ColumnElement[bool]) -> Select[int, str, list[Any]]:
     """In one query, so that the totals are those of the id."""
-    some = Total.report == Tally.report
-    for condition in wanted:
-        some &= condition
-    query = select(Tally.through, Total.period, Total.sums).outerjoin(Total, some)
-    valid = (Tally.report == report.name, Tally.zone == _zone(), Tally.through > 0)
-    rows = session.execute(query.where(*valid)).all()
-    return rows[0].through if rows else 0, {row.period: row.sums for row in rows if row.period}
+    query = select(Tally.through, Total.period, Total.sums)
+    query = query.outerjoin(Total, and_(Total.report == Tally.report, *wanted))
+    valid = (Tally.zone == bindparam("zone"), Tally.through > 0)
+    return query.where(Tally.report == bindparam("report"), *valid)
+
+
+_ALL = _with_tally()
+_MONTHS = _with_tally(func.length(Total.period) == 7)
+_NAMED = _with_tally(Total.period.in_(bindparam("periods", expanding=True)))
+
+
+def _stored(
+    report: Report, query: Select[int, str, list[Any]] = _ALL, **values: object
+) -> tuple[int, dict[str, list[Any]]]:
+    rows = session.execute(query, {"report": report.name, "zone": _zone(), **values}).all()
+    return rows[0].through if rows else 0, {period: sums for _, period, sums in rows if period}
 
 
 def over(report: Report, spans: Sequence[Span]) -> list[Sums]:
     """The sums of each span of the shop's days. Each begins the day after the one before."""
     zone, periods = General.current().zone, [list(_periods(span)) for span in spans]
-    through, stored = _stored(report, Total.period.in_([p for some in periods for p in some]))
+    through, stored = _stored(report, _NAMED, periods=[p for some in periods for p in some])
     found = [_add({}, (part for p in some for part in stored.get(p, ()))) for some in periods]
     days = (*(span.first for span in spans), spans[-1].last + _DAY)
     edges = [start_of_day(day, zone) for day in days]
@@ -114,10 +125,10 @@ def over(report: Report, spans: Sequence[Span]) -> list[Sums]:
     return found
 
 
-def ever(report: Report) -> Sums:
-    through, months = _stored(report, func.length(Total.period) == 7)
-    found = _add({}, (part for sums in months.values() for part in sums))
-    return _add(found, (row[1:] for row in report.read(report.model.id > through)))
+def so_far(report: Report) -> tuple[int, Sums]:
+    """An id, and the sums of all rows up to it. The later rows are the caller's to add."""
+    through, months = _stored(report, _MONTHS)
+    return through, _add({}, (part for sums in months.values() for part in sums))
 
 
 def _by_period(rows: Iterable[Row]) -> dict[str, Sums]:

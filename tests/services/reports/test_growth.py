@@ -25,7 +25,9 @@ from tests.services.memberships.kit import (
 
 def months(shop, count=1):
     with shop.inside():
-        return growth.months(count, "EUR", with_tests=True)
+        found = growth.months(count, "EUR", with_tests=True)
+        assert growth.recurring("EUR", with_tests=True) == found[-1].closing
+        return found
 
 
 @pytest.mark.thorough
@@ -103,6 +105,18 @@ def test_trials_and_declined_renewals(clock, shop):
     shop.signed_in("bob@example.com").buy("gold")
     page = shop.admin().open("/admin/growth")
     assert "2 of 3 that ended" in page and "1 of 2 declined" in page
+
+
+def test_todays_revenue_leaves_out_test_payments_and_other_currencies(clock, shop):
+    shop.load(levels=[GOLD])
+    subscribe(shop, shop.join("ada"))
+    one = months(shop)[0].closing
+    run_at(clock, shop, "2027-01-03T12:00")
+    subscribe(shop, shop.join("bob"))
+    with shop.inside():
+        assert growth.recurring("EUR", with_tests=True) == 2 * one > 0
+        assert growth.recurring("EUR", with_tests=False) == 0
+        assert growth.recurring("USD", with_tests=True) == 0
 
 
 def test_cancelling_may_ask_why_once_it_is_done(shop):

@@ -120,7 +120,10 @@ class Listing:
 
     def selected(self) -> Query:
         """The query as the request narrows and sorts it."""
-        query, args = self.query(), request.args
+        return self._narrowed(self.query())
+
+    def _narrowed(self, query: Query) -> Query:
+        args = request.args
         if self.search and (words := args.get("q", "").strip()[:200]):
             query = query.where(matching(self.search, words))
         for each in self.filters:
@@ -148,7 +151,7 @@ class Listing:
 
     def respond(self, template: str = "admin/list.html", **context: object) -> ResponseReturnValue:
         """The page, or CSV for `?format=csv`. `buttons` is a list of (label, URL)."""
-        query = self.selected()
+        query = self._narrowed(whole := self.query())
         if request.args.get("format") == "csv":
             name = self.title.lower().replace(" ", "-")
             return responses.csv_download(f"{name}.csv", as_csv(self.columns, _streamed(query)))
@@ -158,7 +161,7 @@ class Listing:
             # Ids first, or every row that is sorted or skipped would be joined and summed too.
             key = _id_of(query)
             ids = session.scalars(query.with_only_columns(key)).all()
-            query = self._sorted(self.query().where(key.in_(ids)))
+            query = self._sorted(whole.where(key.in_(ids)))
         rows = list(_rows(query))
         return render_template(
             template,

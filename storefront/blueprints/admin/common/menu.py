@@ -6,10 +6,11 @@ from typing import Any
 from flask import request, url_for
 from sqlalchemy import Select, func, select
 
-from storefront.blueprints.admin.common.routing import MENU, NEEDS, bp, may
+from storefront.blueprints.admin.common.routing import MENU, NEEDS, MenuEntry, bp, may
 from storefront.db import session
 from storefront.extensions import metadata
 from storefront.models.products import Product
+from storefront.services.common.cache import remember
 
 GROUPS = ("Overview", "Sales", "Catalogue", "Content", "Shop", "More")
 
@@ -71,11 +72,18 @@ def _in_use() -> set[str]:
     return {f"admin.{name}" for name in (*_ALWAYS, *used)}
 
 
+def _links() -> list[tuple[MenuEntry, str, str]]:
+    """In order, each with its URL and the permission that it needs."""
+    entries = sorted(MENU, key=lambda entry: (GROUPS.index(entry.group), entry.rank, entry.label))
+    return [(each, url_for(each.endpoint), NEEDS[each.endpoint]["GET"]) for each in entries]
+
+
 @bp.app_template_global()
 def admin_menu() -> list[tuple[str, list[tuple[str, str, bool]]]]:
     """Each group with its links: label, URL, and whether this page is under it."""
-    entries = sorted(MENU, key=lambda entry: (GROUPS.index(entry.group), entry.rank, entry.label))
-    urls = {e: url_for(e.endpoint) for e in entries if may(NEEDS[e.endpoint]["GET"])}
+    links = remember((_links, request.script_root), _links)
+    allowed = set(filter(may, {need for *_, need in links}))
+    urls = {entry: url for entry, url, need in links if need in allowed}
     path, used = request.script_root + request.path, _in_use()
     current = max((url for url in urls.values() if path.startswith(url)), key=len, default="")
     if current != path and current == url_for("admin.dashboard"):
@@ -85,4 +93,4 @@ def admin_menu() -> list[tuple[str, list[tuple[str, str, bool]]]]:
     for entry, url in urls.items():
         group = entry.group if entry.endpoint in used else "More"
         groups[group].append((entry.label, url, url == current))
-    return [(group, links) for group, links in groups.items() if links]
+    return [(group, some) for group, some in groups.items() if some]

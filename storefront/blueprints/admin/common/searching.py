@@ -65,6 +65,7 @@ def _either(places: Sequence[Found]) -> ColumnElement[bool]:
 
 def _containing(key: Any, ids: Select[Any], columns: Sequence[Any], words: str) -> Found:
     model = columns[0].class_
+    question = (ids.selected_columns[0].key, ids.whereclause, *map(str, columns), words)
     indexed = text_index.COLUMNS.get(table := model.__tablename__, ())
     if all(column.key in indexed for column in columns):
         candidates = _once((table, words), lambda: text_index.candidates(table, words))
@@ -72,7 +73,7 @@ def _containing(key: Any, ids: Select[Any], columns: Sequence[Any], words: str) 
             return None
         ids = ids if candidates is None else ids.where(model.id.in_(candidates))
     ids = ids.where(or_(*(contains(column, words) for column in columns)))
-    return _among(key, ids, _first(ids))
+    return _among(key, ids, _once(question, lambda: _first(ids)))
 
 
 class Search(ABC):

@@ -30,12 +30,16 @@ _WHAT: dict[str, str] = {
 }
 
 
+_STALLED = (
+    select(PaymentMethod.gateway, func.count())
+    .join_from(Subscription, PaymentMethod)
+    .where(stalls.STALLED)
+    .group_by(PaymentMethod.gateway)
+)
+
+
 def _stalled() -> dict[str, int]:
-    counts = (
-        select(PaymentMethod.gateway, func.count()).select_from(Subscription).join(PaymentMethod)
-    )
-    by_gateway = counts.where(stalls.STALLED).group_by(PaymentMethod.gateway)
-    return dict(session.execute(by_gateway).all())
+    return dict(session.execute(_STALLED).all())
 
 
 def _what(fault: GatewayFault) -> str:

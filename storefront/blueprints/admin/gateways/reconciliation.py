@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 from flask import flash, redirect, render_template, url_for
 from flask.typing import ResponseReturnValue
-from sqlalchemy import func, select
 
+from storefront.blueprints.admin.common.counts import counter
 from storefront.blueprints.admin.common.routing import Concern, concerns, found, log, route
 from storefront.db import session, writing
 from storefront.models.upkeep import Difference
@@ -14,10 +14,7 @@ from storefront.services.gateways import faults
 from storefront.services.payments import comparisons
 
 SHOWN = 100
-
-
-def _open() -> int:
-    return session.scalar(select(func.count()).where(Difference.seen_at.is_(None))) or 0
+_open = counter(Difference, Difference.seen_at.is_(None))
 
 
 @concerns

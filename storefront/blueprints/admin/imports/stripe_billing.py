@@ -4,9 +4,10 @@ from collections.abc import Iterator
 
 from flask import flash, redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
-from sqlalchemy import ColumnElement, func, select
+from sqlalchemy import select
 from sqlalchemy.orm import joinedload
 
+from storefront.blueprints.admin.common.counts import counter
 from storefront.blueprints.admin.common.routing import Concern, concerns, found, log, route
 from storefront.db import session, writing
 from storefront.models.imports import StripeSubscription as Link
@@ -23,8 +24,10 @@ from storefront.services.imports import (
 _SHOWN = 200
 
 
-def _count(*conditions: ColumnElement[bool]) -> int:
-    return session.scalar(select(func.count()).select_from(Link).where(*conditions)) or 0
+_count_billed = counter(Link, Link.bills.is_(True))
+_count_taken = counter(Link, Link.taken_at.is_not(None))
+_count_stopped = counter(Link, Link.id.in_(stripe_links.stopped()))
+_count_watched = counter(Link, Link.check_at.is_not(None), Link.bills.is_(True))
 
 
 @route("/import/stripe", get="configure", post="configure")
@@ -42,8 +45,8 @@ def import_stripe() -> ResponseReturnValue:
         is_set_up=stripe_account.is_set_up(),
         disconnect=stripe_import.DISCONNECT,
         remaining=session.scalars(whole.limit(_SHOWN)).all(),
-        billed=_count(Link.bills.is_(True)),
-        taken=_count(Link.taken_at.is_not(None)),
+        billed=_count_billed(),
+        taken=_count_taken(),
         stopped=stopped,
         unknown=take_over.UNKNOWN,
     )
@@ -70,9 +73,9 @@ def import_stripe_keep(link_id: int) -> ResponseReturnValue:
 
 @concerns
 def _still_at_stripe() -> Iterator[Concern]:
-    if count := _count(Link.id.in_(stripe_links.stopped())):
+    if count := _count_stopped():
         text = counted(count, "subscription was", "subscriptions were")
         yield Concern(f"{text} cancelled here, but not at Stripe", "admin.import_stripe")
-    if count := _count(Link.check_at.is_not(None), Link.bills.is_(True)):
+    if count := _count_watched():
         text = counted(count, "subscription is", "subscriptions are")
         yield Concern(f"{text} still billed by Stripe", "admin.import_stripe")

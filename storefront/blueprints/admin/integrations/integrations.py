@@ -7,6 +7,7 @@ from flask.typing import ResponseReturnValue
 from sqlalchemy import func, select
 from sqlalchemy.orm import joinedload
 
+from storefront.blueprints.admin.common.counts import counter
 from storefront.blueprints.admin.common.editing import edit_page
 from storefront.blueprints.admin.common.lists import Badge, Column, Filter, Listing
 from storefront.blueprints.admin.common.routing import (
@@ -166,9 +167,12 @@ def delivery_skip(delivery_id: int) -> ResponseReturnValue:
     return redirect(url_for(".deliveries"))
 
 
+_count_failing = counter(Delivery, deliveries.FAILING)
+
+
 @concerns
 def _failures() -> Iterator[Concern]:
-    if count := session.scalar(select(func.count(Delivery.id)).where(deliveries.FAILING)):
+    if count := _count_failing():
         text = f"{counted(count, 'delivery', 'deliveries')} to targets or plugins failed."
         yield Concern(text, "admin.deliveries", {"state": "failed"})
     for each in plugins.installed().values():

@@ -7,9 +7,10 @@ from typing import Any
 from flask import redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
 from pydantic import Field
-from sqlalchemy import ColumnElement, Select, func, literal_column, select
+from sqlalchemy import ColumnElement, Select, literal_column, select
 from sqlalchemy.orm import joinedload, selectinload, with_expression
 
+from storefront.blueprints.admin.common.counts import counter
 from storefront.blueprints.admin.common.editing import Values, edit_page
 from storefront.blueprints.admin.common.lists import Badge, Column, Filter, Listing
 from storefront.blueprints.admin.common.member_links import MEMBER_COLUMNS, member_url, whose
@@ -99,10 +100,12 @@ def renewal(subscription: Subscription) -> Badge | str:
     return "Saved method" if subscription.method_id else "Credits"
 
 
+_count_without_country = counter(Subscription, WITHOUT_COUNTRY)
+
+
 @concerns
 def _without_country() -> Iterator[Concern]:
-    counting = select(func.count()).select_from(Subscription).where(WITHOUT_COUNTRY)
-    if quotes.lacks_country(Billing()) and (count := session.scalar(counting)):
+    if quotes.lacks_country(Billing()) and (count := _count_without_country()):
         text = counted(count, "subscription renews", "subscriptions renew")
         yield Concern(
             f"{text} with no country to tax by", "admin.subscriptions", {"status": "no country"}

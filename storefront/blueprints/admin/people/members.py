@@ -7,6 +7,7 @@ from flask.typing import ResponseReturnValue
 from markupsafe import Markup
 from sqlalchemy import ColumnElement, func, select
 
+from storefront.blueprints.admin.common.counts import counter
 from storefront.blueprints.admin.common.lists import Badge, Column, Filter, Listing, Query
 from storefront.blueprints.admin.common.member_links import avatar, member_url, whose
 from storefront.blueprints.admin.common.routing import Concern, concerns, may, route
@@ -126,9 +127,12 @@ def member_list() -> ResponseReturnValue:
     )
 
 
+_count_lookalikes = counter(with_twins().subquery())
+
+
 @concerns
 def _lookalikes() -> Iterator[Concern]:
-    if count := session.scalar(select(func.count()).select_from(with_twins().subquery())):
+    if count := _count_lookalikes():
         text = f"{count} accounts have an address that is another's, in different letter forms"
         yield Concern(text, "admin.members", {"status": "lookalike"})
 

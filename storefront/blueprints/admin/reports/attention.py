@@ -3,13 +3,15 @@
 from collections.abc import Iterator
 from datetime import timedelta
 
-from sqlalchemy import ColumnElement, func, select
+from sqlalchemy import func, select
 
+from storefront.blueprints.admin.common.counts import counter
 from storefront.blueprints.admin.common.routing import Concern, concerns
 from storefront.blueprints.admin.orders.orders import ATTENTION
 from storefront.clock import now
 from storefront.db import session
-from storefront.models.orders import FlagKind, OrderFlag, RefundRequest
+from storefront.models.mail import Mail
+from storefront.models.orders import FlagKind, Order, OrderFlag, RefundRequest
 from storefront.rules.counting import counted
 from storefront.services.common import formats, lease
 from storefront.services.mail import outbox
@@ -40,8 +42,11 @@ _FLAGS = {
 }
 
 
-def _count(*conditions: ColumnElement[bool]) -> int:
-    return session.scalar(select(func.count()).where(*conditions)) or 0
+_count_offline = counter(Order, ATTENTION["offline"][1])
+_count_unknown = counter(Order, ATTENTION["unknown"][1])
+_count_refunding = counter(RefundRequest, RefundRequest.check_at.is_not(None))
+_count_failed_mail = counter(Mail, outbox.FAILED)
+_UNSEEN = select(OrderFlag.kind, func.count()).filter_by(seen_at=None).group_by(OrderFlag.kind)
 
 
 @concerns
@@ -57,21 +62,20 @@ def _scheduler() -> Iterator[Concern]:
 
 @concerns
 def _payments() -> Iterator[Concern]:
-    if count := _count(ATTENTION["offline"][1]):
+    if count := _count_offline():
         waiting = counted(count, "offline payment is", "offline payments are")
         yield Concern(f"{waiting} waiting", "admin.orders", {"attention": "offline"})
-    if count := _count(ATTENTION["unknown"][1]):
+    if count := _count_unknown():
         unknown = counted(count, "payment is", "payments are")
         yield Concern(f"{unknown} in an unknown state", "admin.orders", {"attention": "unknown"})
-    if count := _count(RefundRequest.check_at.is_not(None)):
+    if count := _count_refunding():
         refunds = counted(count, "refund is", "refunds are")
         yield Concern(f"{refunds} not confirmed yet", "admin.orders", {"attention": "refunding"})
 
 
 @concerns
 def _flags() -> Iterator[Concern]:
-    unseen = select(OrderFlag.kind, func.count()).filter_by(seen_at=None).group_by(OrderFlag.kind)
-    for kind, count in session.execute(unseen):
+    for kind, count in session.execute(_UNSEEN):
         what = _FLAGS[kind]
         text = f"{counted(count, 'order was', 'orders were')} {what}"
         yield Concern(text, "admin.orders", {"attention": "flagged"})
@@ -79,7 +83,7 @@ def _flags() -> Iterator[Concern]:
 
 @concerns
 def _mail() -> Iterator[Concern]:
-    if count := _count(outbox.FAILED):
+    if count := _count_failed_mail():
         yield Concern(
             f"{counted(count, 'mail', 'mails')} could not be sent",
             "admin.outbox",

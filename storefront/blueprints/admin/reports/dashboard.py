@@ -112,16 +112,18 @@ def _figures(period: DateRange) -> dict[str, Any]:
     titles = session.execute(select(Product.id, Product.title).where(Product.id.in_(of_product)))
     sold = [(title, Revenue.total(of_product[product_id])) for product_id, title in titles]
     unit = 10 ** decimals(currency)
-    scale = chart.Scale.fitting([bar.net for *_, bar in bars], unit)
+    nets = [bar.net for *_, bar in bars]
+    scale = chart.Scale.fitting(nets, unit)
     return {
         "currency": currency,
         "currencies": currencies,
         "bars": bars,
         "scale": scale,
+        "boxes": list(zip(bars, nets, scale.boxes(nets), strict=True)),
         "ticks": [(scale.y(tick), formats.number(tick // unit)) for tick in scale.ticks],
         "total": Revenue.total(bar for *_, bar in bars),
         "products": sorted(sold, key=lambda each: -each[1].net),
-        "recurring": growth.months(1, currency, with_tests=period.with_tests)[0].closing,
+        "recurring": growth.recurring(currency, with_tests=period.with_tests),
         "subscribers": subscribers.subscribers(period.starts, period.ends),
         "outstanding": subscribers.credits_outstanding(),
     }
