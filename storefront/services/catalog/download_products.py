@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import IO, Annotated, Any
 
 from pydantic import Field
-from sqlalchemy import Select
+from sqlalchemy import Select, select
 from sqlalchemy.orm import selectinload
 
 from storefront.db import after_commit, lock_row, session, writing
@@ -16,6 +16,7 @@ from storefront.models.downloads import DEFAULT_LOCATION, DownloadProduct, Produ
 from storefront.services.catalog.catalog_list import CATALOG_LISTS
 from storefront.services.catalog.downloads import Category
 from storefront.services.catalog.products import ProductBasics, ProductList, ProductTexts
+from storefront.services.common import cautions
 from storefront.services.common.fields import Count, FileName, Flag, Widget
 from storefront.services.downloads import locations, sold_files
 
@@ -87,6 +88,17 @@ class DownloadProducts(ProductList):
         product_id = row.id
         if row.published and any(locations.named(file.location).bucket for file in row.files):
             after_commit(lambda: sold_files.ask_buckets(sold_files.of(product_id)))
+            # No bucket is asked within a transaction, so the answer comes too late to refuse.
+            title = row.title
+            cautions.add(lambda: _lost_file(product_id, title))
+
+
+def _lost_file(product_id: int, title: str) -> str | None:
+    lost = select(ProductFile).filter_by(product_id=product_id, lost=True)
+    file = session.scalar(lost.order_by(ProductFile.position).limit(1))
+    if file is None:
+        return None
+    return f"The location “{file.location}” has no file “{file.name}”, so “{title}” is not sold."
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ import pytest
 from storefront.adapters.gateways.base import Kind
 from storefront.errors import Refused
 from storefront.services.catalog import catalog_file
+from storefront.services.common import cautions
 from tests.kit.books import BOOK, BUNDLE, fetched, links, stock
 from tests.kit.browser import Visitor
 from tests.kit.servers import on_loopback
@@ -222,10 +223,14 @@ def test_a_bucket_is_asked_on_saving_and_before_each_order(shop, ada):
     with on_loopback(create_backend_app("s3")) as endpoint, Visitor(endpoint) as bucket:
         bucket.put("/books").raise_for_status()
         location = {"name": "s3", "bucket": "books", "endpoint": endpoint} | keys
-        shop.load(locations=[location], downloads=[product])
+        with shop.inside(), cautions.collected() as noted:
+            shop.load(locations=[location], downloads=[product])
+        assert ["has no file “oaks.pdf”" in each for each in noted] == [True]
         assert ada.open("/checkout/oaks").status == 409
         bucket.put("/books/oaks.pdf", content=b"oaks").raise_for_status()
-        shop.load(downloads=[product])
+        with shop.inside(), cautions.collected() as noted:
+            shop.load(downloads=[product])
+        assert noted == []
         form = ada.review("oaks")
         signed = boto3.client(
             "s3",
