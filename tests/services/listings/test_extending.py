@@ -59,6 +59,15 @@ def test_a_card_extends_it_and_a_refund_of_that_stops_it(shop, ada, at):
     assert (running(shop), len(shop.orders(ada.email)), ada.balance) == ({}, 2, 50)
 
 
+def test_a_feature_keeps_its_paid_time_when_the_listing_is_refunded_but_ends_there(shop, ada, at):
+    ada.buy("active")
+    ada.buy("featured", auto_renew=True)
+    ada.refund(1)
+    assert (running(shop), ada.balance) == ({"featured": "01-08"}, 47)
+    at("01-07T12:00", "01-08T12:00", "01-09T12:00")
+    assert (running(shop), ada.balance) == ({}, 47)
+
+
 def test_one_sold_for_credits_alone_never_extends_for_nothing(shop, ada, at):
     ada.buy("active", auto_renew=True)
     ada.page.visitor.buy("gold", auto_renew=True)
