@@ -16,7 +16,7 @@ from wtforms.validators import Length, ValidationError
 from storefront.clock import now
 from storefront.db import session
 from storefront.extensions import csrf
-from storefront.models.buyer_rights import Outcome, PageVersion, StatementKind
+from storefront.models.buyer_rights import Endings, Outcome, PageVersion, StatementKind
 from storefront.models.orders import COMPLETED, PENDING, Order
 from storefront.services.common import legal
 from storefront.services.common.seller import Seller
@@ -158,13 +158,13 @@ def undo(token: str) -> ResponseReturnValue:
     if request.method == "POST":
         with form.refusals():
             cancellations.undo(statement)
-    endings = statement.endings.each if statement.endings else ()
+    endings = statement.endings or Endings(())
     page = render_template(
         "rights/undo.html",
         form=form,
         undone=statement.outcome == Outcome.UNDONE,
-        endings=list(map(cancellations.ending_text, endings)),
-        renews=any(each.was_renewing for each in endings),
+        endings=cancellations.ending_texts(endings),
+        renews=endings.stop_a_renewal,
     )
     return page, form.status
 

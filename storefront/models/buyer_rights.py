@@ -61,8 +61,22 @@ class Ending:
 
 
 @dataclass(frozen=True)
+class UnpaidEnding:
+    """What it did to a purchase whose money was still on its way."""
+
+    order_id: int
+    title: str
+    was_renewing: bool
+
+
+@dataclass(frozen=True)
 class Endings:
     each: tuple[Ending, ...]
+    unpaid: tuple[UnpaidEnding, ...] = ()
+
+    @property
+    def stop_a_renewal(self) -> bool:
+        return any(e.was_renewing for e in self.each) or any(e.was_renewing for e in self.unpaid)
 
 
 class Statement(Base):

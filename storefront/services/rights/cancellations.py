@@ -13,10 +13,10 @@ from storefront.clock import now
 from storefront.config import config
 from storefront.db import session, writing
 from storefront.errors import Conflict, NotFound
-from storefront.models.buyer_rights import Ending, Endings, Outcome, Statement
+from storefront.models.buyer_rights import Ending, Endings, Outcome, Statement, UnpaidEnding
 from storefront.models.members import Member
-from storefront.models.orders import PENDING, Order
-from storefront.models.products import Level
+from storefront.models.orders import COMPLETED, PENDING, Order
+from storefront.models.products import Level, Subscribable
 from storefront.models.subscriptions import Period, Subscription
 from storefront.rules import periods as calendar
 from storefront.rules.periods import Duration
@@ -24,7 +24,7 @@ from storefront.rules.places import fold
 from storefront.services.common import formats, legal, signing
 from storefront.services.common.settings import General
 from storefront.services.mail.mail import MailKind
-from storefront.services.memberships import gifts, plans, renewals, subscriptions
+from storefront.services.memberships import gifts, items, plans, renewals, subscriptions
 from storefront.services.orders import products
 from storefront.services.payments import refunds
 from storefront.services.rights import refunding, statements
@@ -52,6 +52,20 @@ def _running(member: Member) -> list[Subscription]:
     return subscriptions.every(member.id, unended | goes_on)
 
 
+def _being_paid(member: Member, held: list[Subscription]) -> list[Order]:
+    """Orders that will have a running subscription to cancel only once their money arrives."""
+    pending = select(Order).filter_by(member_id=member.id, completed_at=None).order_by(Order.id)
+    running = {each.id for each in held}
+    return [
+        order
+        for order in session.scalars(pending)
+        if order.state == PENDING
+        and not (order.change or order.renews_id)
+        and isinstance(order.product, Subscribable)
+        and not (order.continues and order.continues.subscription_id in running)
+    ]
+
+
 def _words(text: str) -> str:
     return " {} ".format(" ".join(map(fold, re.findall(r"\w+", text))))
 
@@ -69,31 +83,38 @@ def _named(text: str, names: Iterable[tuple[str, int]]) -> set[int]:
     return named
 
 
-def _meant(member: Member, text: str) -> list[Subscription]:
+def _meant(member: Member, text: str) -> tuple[list[Subscription], list[Order]]:
     """Those that the text names: by their product, their item or an order's reference."""
     held = _running(member)
+    unpaid = _being_paid(member, held)
     if _words(text).strip() in _ALL:
-        return held
-    sold = {*products.published(Level), *(products.by_id(each.product_id) for each in held)}
+        return held, unpaid
+    bought = [(each.product_id, each.item) for each in held]
+    bought += ((order.product_id, items.of_order(order)) for order in unpaid)
+    sold = {*products.published(Level), *(products.by_id(each) for each, _item in bought)}
     named = _named(text, ((name, each.id) for each in sold for name in (each.title, each.slug)))
-    items = _named(text, ((each.item.title, each.item.id) for each in held if each.item))
+    listed = _named(text, ((item.title, item.id) for _id, item in bought if item))
     theirs = select(Order.reference, Order.subscription_id).filter_by(member_id=member.id)
     entered = fold(text)
-    ordered = {each for reference, each in session.execute(theirs) if fold(reference) in entered}
+    ordered = {ref: each for ref, each in session.execute(theirs) if fold(ref) in entered}
 
-    def is_named(each: Subscription) -> bool:
-        if each.item_id and items:
-            return each.item_id in items and (not named or each.product_id in named)
-        return each.product_id in named
+    def is_named(product_id: int, item_id: int | None) -> bool:
+        if item_id and listed:
+            return item_id in listed and (not named or product_id in named)
+        return product_id in named
 
-    if named or items or ordered:
-        meant = [each for each in held if each.id in ordered or is_named(each)]
+    if named or listed or ordered:
+        meant = [e for e in held if e.id in ordered.values() or is_named(e.product_id, e.item_id)]
         # It is the bundle that renews, and is charged for, where a service came with one.
         last = filter(None, map(subscriptions.last_period, meant))
         meant += filter(None, map(subscriptions.bundle_of, last))
-        return [each for each in held if each in meant]
+        return [each for each in held if each in meant], [
+            order
+            for order in unpaid
+            if order.reference in ordered or is_named(order.product_id, order.terms.get("item"))
+        ]
     # "My subscription" can mean only one thing to a member who has one.
-    return held if len(held) == 1 else []
+    return (held, unpaid) if len(bought) == 1 else ([], [])
 
 
 def _last_end(subscription: Subscription, cancel_at: datetime | None) -> datetime | None:
@@ -185,21 +206,30 @@ def ending_text(ending: Ending) -> str:
     )
 
 
-def _stop_those_being_paid(member: Member) -> None:
-    """A first purchase has no subscription to cancel until its money arrives."""
-    unpaid = select(Order).filter_by(member_id=member.id, completed_at=None, subscription_id=None)
-    for order in session.scalars(unpaid).all():
-        if order.state == PENDING and order.continues is None:
-            order.auto_renew = False
+def ending_texts(endings: Endings) -> list[str]:
+    unpaid = (
+        _(
+            "%(title)s is not paid yet. You keep the time that this payment buys, "
+            "and it does not renew.",
+            title=each.title,
+        )
+        for each in endings.unpaid
+    )
+    return [*map(ending_text, endings.each), *map(str, unpaid)]
+
+
+def _end_unpaid(order: Order) -> UnpaidEnding:
+    """The payment goes on: a debit cannot be called back, and the first term is owed."""
+    was_renewing, order.auto_renew = order.auto_renew, False
+    return UnpaidEnding(order.id, order.title, was_renewing)
 
 
 def carry_out(statement: Statement, member: Member, contract: str) -> bool:
-    endings = tuple(_end(each, statement) for each in _meant(member, contract))
-    if not endings:
+    held, unpaid = _meant(member, contract)
+    if not (held or unpaid):
         return False
-    statement.endings = Endings(endings)
-    if _words(contract).strip() in _ALL:
-        _stop_those_being_paid(member)
+    endings = tuple(_end(each, statement) for each in held)
+    statement.endings = Endings(endings, tuple(map(_end_unpaid, unpaid)))
     if not (statement.for_cause or any(each.early or each.billed_by for each in endings)):
         statement.settled_at = now()
     # The sender knows the statement's token, so the link needs a signature too.
@@ -208,7 +238,7 @@ def carry_out(statement: Statement, member: Member, contract: str) -> bool:
         RECEIVED.send(
             member,
             statement=statements.as_text(statement),
-            endings="\n".join(map(ending_text, endings)),
+            endings="\n".join(ending_texts(statement.endings)),
             for_cause=statement.for_cause,
             undo_url=link,
         )
@@ -238,8 +268,19 @@ def undo(statement: Statement) -> None:
                 renewals.set_auto_renew(
                     member, subscription.id, enabled=True, method_id=subscription.method_id
                 )
+        for unpaid in statement.endings.unpaid:
+            if unpaid.was_renewing:
+                _renew_after_all(session.get_one(Order, unpaid.order_id))
         # Without its submission, the same form sent again is a new cancellation.
         statement.outcome, statement.settled_at, statement.submission = Outcome.UNDONE, now(), None
+
+
+def _renew_after_all(order: Order) -> None:
+    order.auto_renew = True
+    if order.state == COMPLETED and order.subscription_id and order.method_id:
+        renewals.set_auto_renew(
+            order.member, order.subscription_id, enabled=True, method_id=order.method_id
+        )
 
 
 def _given_up(statement: Statement) -> list[tuple[list[Period], datetime]]:

@@ -297,6 +297,48 @@ def test_naming_a_service_that_came_with_a_bundle_stops_the_bundle(shop, ada, cl
     assert bob.balance == 50 - 12
 
 
+@pytest.mark.parametrize("words", ["", "Gold Plus", "my subscription", "{reference}"])
+def test_a_first_purchase_that_is_being_paid_can_be_cancelled_by_itself(shop, ada, words):
+    shop.signed_in(ada).order("plus", auto_renew=True).press("delay")
+    cancel(shop, ada, contract=words.format(**shop.orders(ada)[0]))
+    assert "Gold Plus is not paid yet" in shop.mailed_text("cancellation_received")
+    shown = newest_statement(shop)
+    assert "Dealt with" in shown and shop.orders(ada)[0]["reference"] in shown.click("Gold Plus")
+    debit_arrives(shop, ada)
+    assert (shop.holds(ada), shop.renews(ada)) == (["plus"], [])
+
+
+@pytest.mark.parametrize("paid_first", [False, True])
+def test_that_can_be_undone_before_or_after_the_money_arrives(shop, ada, paid_first):
+    shop.signed_in(ada).order("plus", auto_renew=True).press("delay")
+    cancel(shop, ada)
+    if paid_first:
+        debit_arrives(shop, ada)
+    assert "is undone" in shop.guest().open(undo_link(shop)).press("Undo it, and go on paying")
+    if not paid_first:
+        debit_arrives(shop, ada)
+    assert renewing(shop, ada) == ["plus"]
+
+
+@pytest.mark.parametrize(("words", "left"), [("Gold", "plus"), ("Gold Plus", "gold")])
+def test_naming_one_contract_leaves_the_other_whether_paid_or_not(shop, ada, words, left):
+    subscribe(shop, ada, "gold")
+    shop.signed_in(ada).order("plus", auto_renew=True).press("delay")
+    cancel(shop, ada, contract=words)
+    debit_arrives(shop, ada)
+    assert renewing(shop, ada) == [left]
+
+
+def test_a_purchase_whose_subscription_ran_out_meanwhile_can_be_cancelled(clock, shop, ada):
+    shop.signed_in(ada).buy("plus")
+    clock("2027-01-31T12:00")
+    shop.signed_in(ada).order("plus", auto_renew=True, gateway="test").press("delay")
+    clock("2027-02-03T12:00")
+    cancel(shop, ada)
+    debit_arrives(shop, ada)
+    assert (shop.holds(ada), shop.renews(ada)) == (["plus"], [])
+
+
 def test_cancelling_all_covers_a_first_purchase_that_is_being_paid(shop, ada):
     subscribe(shop, ada, "gold")
     shop.signed_in(ada).order("plus", auto_renew=True).press("delay")
