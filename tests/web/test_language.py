@@ -184,3 +184,17 @@ def test_a_price_to_type_over_is_written_as_the_reader_would(shop, currency, sho
     shop.load(downloads=[book | {"pay_what_you_want": True}])
     page = reader(shop).open("/checkout/book").press("update")
     assert (page.value("amount"), page.soup.select(".field .error:not(:empty)")) == (shown, [])
+
+
+@pytest.mark.parametrize("how", ["api", "admin", "import"])
+def test_members_whom_the_seller_adds_are_mailed_in_the_shops_first_language(shop, how):
+    boss, ada = shop.admin(), "ada@example.com"
+    shop.load(settings={"languages": ["de", "en"]})
+    if how == "api":
+        shop.join()
+    elif how == "admin":
+        boss.open("/admin/members/new").press("", email=ada, name="Ada")
+    else:
+        bring(shop, f"email\n{ada}")
+    reader(shop, "en").open("/reset").press("Send the link", email=ada)
+    assert "Guten Tag" in shop.mailed_text("*reset*")

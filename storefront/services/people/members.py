@@ -16,6 +16,7 @@ from storefront.rules import tax
 from storefront.rules.text import fold_email, fold_forms, is_clean, spelled_email
 from storefront.services import events
 from storefront.services.common import audit, formats, limits
+from storefront.services.common.settings import General
 from storefront.services.people import passwords, sessions, two_step
 
 ADMINISTRATOR = "Administrator"
@@ -84,13 +85,13 @@ def find(id_or_email: int | str) -> Member:
     return member
 
 
-def reserve(address: str) -> Member:
+def reserve(address: str, language: str | None = None) -> Member:
     """The locked row for an address, made if need be. A new one cannot be signed in to yet."""
     email = checked_email(address)
     with writing():
         while True:
             if (member := by_email(address)) is None:
-                insert_once(Member, email=email, language=formats.language())
+                insert_once(Member, email=email, language=language or formats.language())
                 member = session.scalars(select(Member).where(Member.email == email)).one()
             found_as = member.email
             with writing(member.id):
@@ -116,7 +117,8 @@ def create(address: str, name: str = "", password: str | None = None) -> Member:
     """A member whom the seller vouches for, so the address counts as confirmed."""
     password_hash = None if password is None else passwords.hashed(password)
     with writing():
-        member = reserve(address)
+        # The admin and the API speak English, which says nothing about the member.
+        member = reserve(address, General.current().languages[0])
         if member.activated_at:
             raise Conflict(f"{member.email} already has an account.", "email")
         member.name, member.password_hash = name, password_hash
