@@ -210,3 +210,13 @@ def test_nobody_is_signed_up_for_renewals_that_their_page_did_not_show(shop):
     page = shop.signed_in(shop.join()).review("gold")
     shop.load(levels=[GOLD | {"always_renews": True}])
     assert "check the terms of renewal" in page.press("pay") and shop.orders(ADA) == []
+
+
+def test_a_members_country_alone_leaves_the_address_folded(shop):
+    shop.load(levels=[GOLD], tax_rules=[])
+    ada = shop.signed_in(shop.join())
+    ada.buy("gold", country="FR")
+    fold = ada.open("/checkout/gold").soup.find(id="more-details")
+    assert not fold.has_attr("open") and fold.find("option", selected=True)["value"] == "FR"
+    ada.buy("gold", country="FR", city="Nantes")
+    assert ada.open("/checkout/gold").soup.find(id="more-details").has_attr("open")
