@@ -48,6 +48,13 @@ def of_content() -> str:
     """The language for the seller's own texts: one of theirs, or the shop's with a region."""
     if not has_request_context():
         return formats.language()
+    # By the language spoken, which a mail may change in the middle of a request.
+    known: dict[str, str] = request.environ.setdefault("storefront.content_language", {})
+    spoken = formats.language()
+    return known.get(spoken) or known.setdefault(spoken, _choose_for_content())
+
+
+def _choose_for_content() -> str:
     shop, chosen = General.current(), session.get("language", "")
     if chosen in shop.content_languages:
         return str(chosen)

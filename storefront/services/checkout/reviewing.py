@@ -152,16 +152,16 @@ def _offer(cart: Cart, level: Subscribable, coupon: Coupon | None, *, vies: bool
             message = _("This is booked for a listing. Please start from that listing's page.")
             raise products.AlreadyHas(message, "/account/listings")
         items.check(cart.item, level)
-    has = offers.standing(member, cart.item)
-    if any(period.ends is None for period in has.periods if period.level_id == level.id):
+    held = offers.held_by(member, cart.item)
+    if offers.has_for_good(held, level.id):
         raise Conflict(_("You already have %(level)s for good.", level=level.title))
-    subscriptions.check_not_billed_elsewhere(has.subscriptions, level.id)
+    subscriptions.check_not_billed_elsewhere(held, level.id)
     offer = offers.make(
         level,
         member,
         cart.billing,
         item=cart.item,
-        has=has,
+        held=held,
         length=cart.length,
         coupon=coupon,
         vies=vies,

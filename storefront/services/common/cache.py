@@ -3,9 +3,10 @@
 import functools
 import secrets
 from collections.abc import Callable, Hashable
+from contextvars import ContextVar
 from typing import Any, ParamSpec, TypeVar
 
-from flask import current_app
+from flask import Flask, appcontext_popped, appcontext_pushed, current_app
 from sqlalchemy import Select, event, select, update
 from sqlalchemy.orm import ORMExecuteState, Session
 
@@ -20,18 +21,28 @@ T = TypeVar("T")
 # Keys can come from visitors (a coupon code, a slug), so the copy must not grow without end.
 _MAX_ENTRIES = 5000
 _TOKEN = Lookup(select(Revision.token))
+# A page asks the cache a hundred times, and finding the session would be most of each answer.
+_session_info: ContextVar[dict[str, Any] | None] = ContextVar("session_info", default=None)
+
+
+@appcontext_pushed.connect
+@appcontext_popped.connect
+def _forget_the_session(_app: Flask, **_: object) -> None:
+    """Each application context has its own."""
+    _session_info.set(None)
 
 
 def _snapshot() -> dict[Hashable, Any]:
-    current = session()
-    snapshot: dict[Hashable, Any] | None = current.info.get("snapshot")
+    if (info := _session_info.get()) is None:
+        _session_info.set(info := session.info)
+    snapshot: dict[Hashable, Any] | None = info.get("snapshot")
     if snapshot is None:
         token = _TOKEN.firsts()
         known, snapshot = current_app.extensions.get("storefront.cache", (None, None))
         if snapshot is None or known != token or len(snapshot) > _MAX_ENTRIES:
             snapshot = {}
             current_app.extensions["storefront.cache"] = (token, snapshot)
-        current.info["snapshot"] = snapshot
+        info["snapshot"] = snapshot
     return snapshot
 
 

@@ -96,9 +96,7 @@ def _renewable(held: Sequence[Subscription], level: Subscribable) -> Subscriptio
 
 def may_renew(level: Subscribable, member: Member | None, item: Item | None = None) -> bool:
     """Whether the checkout is open to this member though the level is not published."""
-    return bool(
-        member and _renewable(subscriptions.of(member.id, item.id if item else None), level)
-    )
+    return bool(_renewable(held_by(member, item), level))
 
 
 def _would_change(subscription: Subscription, plan: Plan) -> bool:
@@ -111,19 +109,14 @@ def _would_change(subscription: Subscription, plan: Plan) -> bool:
     return subscription.ends > now()
 
 
-@dataclass(frozen=True)
-class Standing:
-    """What the buyer has of levels, or else for an item."""
-
-    subscriptions: Sequence[Subscription] = ()
-    periods: Sequence[Period] = ()
+def held_by(member: Member | None, item: Item | None = None) -> list[Subscription]:
+    """The buyer's subscriptions to levels, or else for an item."""
+    return subscriptions.of(member.id, item.id if item else None) if member else []
 
 
-def standing(member: Member | None, item: Item | None = None) -> Standing:
-    held = subscriptions.of(member.id, item.id if item else None) if member else []
-    if not (member and held):
-        return Standing()
-    return Standing(held, access.periods(member.id, item_id=item.id if item else None))
+def has_for_good(held: Sequence[Subscription], level_id: int) -> bool:
+    endless = (p for each in held if each.ends is None for p in subscriptions.periods(each))
+    return any(period.ends is None and period.level_id == level_id for period in endless)
 
 
 def make(
@@ -137,12 +130,10 @@ def make(
     wants_trial: bool = False,
     at: datetime | None = None,
     item: Item | None = None,
-    has: Standing | None = None,
+    held: Sequence[Subscription] | None = None,
 ) -> Offer:
-    """`at` is the moment that a change of plan is priced at. `has` saves reading it again."""
-    has = has or standing(member, item)
-    held = has.subscriptions
-    periods = access.periods(member.id) if member and held and item else has.periods
+    """`at` is the moment that a change of plan is priced at. `held` saves reading them again."""
+    held = held_by(member, item) if held is None else held
     current = in_family(held, level.id)
     if own := _renewable(held, level):
         plan = subscriptions.next_plan(own)
@@ -154,6 +145,7 @@ def make(
     changes = current is not None and _would_change(current, plan)
 
     family = plans.family_of(level.id) - (set() if changes else {level.id})
+    periods = access.periods(member.id) if member and held and quotes.upgrades_to(level) else []
     presence = {k: time for k, time in access.presence(periods).items() if k not in family}
     discount = coupons.discount(coupon)
     whole = quotes.quote(level, billing, plan=plan, presence=presence, coupon=discount, vies=vies)

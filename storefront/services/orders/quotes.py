@@ -97,10 +97,14 @@ def lacks_details(billing: Billing) -> dict[str, str]:
     return problems
 
 
+def upgrades_to(product: Product) -> set[int]:
+    """The levels from which a rule leads to it."""
+    return {rule.from_level for rule in _upgrades() if rule.to_level == product.id}
+
+
 def has_upgrade(product: Product, held: Collection[int]) -> bool:
     """Whether a rule leads to it from another of these levels."""
-    others = set(held) - {product.id}
-    return any(rule.to_level == product.id and rule.from_level in others for rule in _upgrades())
+    return not (upgrades_to(product) - {product.id}).isdisjoint(held)
 
 
 def quote(
