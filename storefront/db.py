@@ -53,7 +53,8 @@ def init_app(app: Flask, url: str, instance: Path) -> None:
     if on_sqlite:
         # With no implicit BEGIN, a read holds no snapshot that a later write could trip over.
         options["connect_args"] = {"isolation_level": None, "timeout": LOCK_WAIT_SECONDS}
-        options["pool_use_lifo"] = True
+        # Each takes a megabyte, and a worker's requests mostly run in turn.
+        options |= {"pool_size": 3, "max_overflow": 27, "pool_use_lifo": True}
         app.extensions["storefront.writers"] = _WriterQueue(instance / "writers.lock")
     else:
         options["pool_pre_ping"] = True

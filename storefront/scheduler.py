@@ -9,6 +9,7 @@ import socket
 import threading
 import time
 from collections.abc import Container
+from datetime import UTC, datetime, timedelta
 
 from apscheduler.executors.pool import ThreadPoolExecutor
 from apscheduler.schedulers.background import BackgroundScheduler
@@ -75,8 +76,12 @@ class Runner:
             scheduler.add_job(self._heartbeat, "date")
             scheduler.add_job(self._heartbeat, "interval", seconds=HEARTBEAT_SECONDS)
             if self._runs_jobs:
-                for stages, seconds in _LANES:
-                    scheduler.add_job(self._run, "interval", [stages], seconds=seconds)
+                for place, (stages, seconds) in enumerate(_LANES):
+                    # Begun together, even idle lanes would each take a thread and a connection.
+                    first = datetime.now(UTC) + timedelta(seconds=seconds - place / 5)
+                    scheduler.add_job(
+                        self._run, "interval", [stages], seconds=seconds, start_date=first
+                    )
                 scheduler.add_job(self._open_gateway_lanes, "interval", seconds=_GATEWAY_SECONDS)
             scheduler.start()
             self._scheduler = scheduler
