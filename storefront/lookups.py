@@ -1,64 +1,73 @@
-"""A short way for the few SELECTs that nearly every page makes.
+"""A short way for the few SELECTs that nearly every page makes: their SQL goes to the driver.
 
-SQLite answers one of them in a tenth of the time that SQLAlchemy spends around it, and
-PostgreSQL in less than it takes to plan it. Inside a write or a consistent read they take the
-ordinary way, and so they do on SQLite whenever something listens to the engine.
+A database answers one of them in a fraction of the time that SQLAlchemy spends around it. Inside
+a write or a consistent read they take the ordinary way, and so they do whenever something listens
+to the engine.
 """
 
 import sqlite3
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from functools import cached_property
+from contextlib import contextmanager, nullcontext, suppress
 from typing import Any
 
-from sqlalchemy import Select, inspect
-from sqlalchemy.dialects import sqlite
+from sqlalchemy import Connection, Dialect, Select, inspect
 from sqlalchemy.exc import DBAPIError
 from sqlalchemy.orm import Session, make_transient_to_detached
-from sqlalchemy.types import TypeEngine
 
-from storefront.db import session
+from storefront.db import on_sqlite, session
 
-_SQLITE = sqlite.dialect()
-Converter = Callable[[Any], Any] | None
 Rows = Sequence[Sequence[Any]]
-
-
-def _writer(kind: TypeEngine[Any]) -> Converter:
-    return kind.dialect_impl(_SQLITE).bind_processor(_SQLITE)
-
-
-def _reader(kind: TypeEngine[Any]) -> Converter:
-    return kind.dialect_impl(_SQLITE).result_processor(_SQLITE, None)
 
 
 class _Plan:
     """The SQL text of a query, and how its values are converted on the way in and out."""
 
-    def __init__(self, query: Select[*tuple[Any, ...]]) -> None:
-        columns: list[Any] = list(query.selected_columns)
+    def __init__(self, query: Select[*tuple[Any, ...]], dialect: Dialect) -> None:
+        self.dialect = dialect
+        self.columns: list[Any] = list(query.selected_columns)
         self.mapper = inspect(query.column_descriptions[0]["type"], raiseerr=False)
         self.attributes = []
         if self.mapper:
             # Without a model's query expressions, which only the lists that ask for them load.
             stored = list(self.mapper.local_table.columns)
-            columns[: len(self.mapper.columns)] = stored
+            self.columns[: len(self.mapper.columns)] = stored
             self.attributes = [self.mapper.get_property_by_column(each).key for each in stored]
-        self.columns = query.with_only_columns(*columns)
-        compiled = self.columns.compile(dialect=_SQLITE)
-        binds = [compiled.binds[name] for name in compiled.positiontup or ()]
-        self.sql = compiled.string
-        self.binds = [(bind, _writer(bind.type)) for bind in binds]
-        readers = enumerate(_reader(column.type) for column in columns)
-        self.readers = [(place, read) for place, read in readers if read]
+        compiled: Any = query.with_only_columns(*self.columns).compile(dialect=dialect)
+        self.sql, self.order = compiled.string, compiled.positiontup
+        self.binds = [
+            (name, bind, bind.type.dialect_impl(dialect).bind_processor(dialect))
+            for bind, name in compiled.bind_names.items()
+        ]
+        self.readers: list[tuple[int, Callable[[Any], Any]]] | None = None
 
-    def on_sqlite(self, driver: Any, values: dict[str, Any]) -> Rows:
-        given = ((values[b.key] if b.required else b.value, write) for b, write in self.binds)
-        parameters = [write(value) if write else value for value, write in given]
+    def _parameters(self, values: dict[str, Any]) -> Any:
+        named = {}
+        for name, bind, write in self.binds:
+            value = values[name] if bind.required else bind.value
+            named[name] = write(value) if write else value
+        return named if self.order is None else [named[name] for name in self.order]
+
+    def _readers(self, description: Rows) -> list[tuple[int, Callable[[Any], Any]]]:
+        found = (
+            column.type.dialect_impl(self.dialect).result_processor(self.dialect, described[1])
+            for column, described in zip(self.columns, description, strict=True)
+        )
+        return [(place, read) for place, read in enumerate(found) if read]
+
+    def rows(self, connection: Connection, values: dict[str, Any]) -> Rows:
+        driver: Any = connection.connection.dbapi_connection
+        parameters, failure = self._parameters(values), self.dialect.loaded_dbapi.Error
+        is_sqlite = isinstance(driver, sqlite3.Connection)
         try:
-            rows = list(map(list, driver.execute(self.sql, parameters)))
-        except sqlite3.Error as error:
-            raise DBAPIError.instance(self.sql, None, error, sqlite3.Error) from error
+            with nullcontext() if is_sqlite else _outside_a_transaction(driver):
+                cursor = driver.execute(self.sql, parameters)
+                rows = list(map(list, cursor.fetchall()))
+        except failure as error:
+            if not is_sqlite and driver.closed:
+                connection.invalidate()
+            raise DBAPIError.instance(self.sql, None, error, failure) from error
+        if self.readers is None:
+            self.readers = self._readers(cursor.description)
         for row in rows:
             for place, read in self.readers:
                 if row[place] is not None:
@@ -83,7 +92,7 @@ class _Plan:
 
 @contextmanager
 def _outside_a_transaction(driver: Any) -> Iterator[None]:
-    """Unless one has begun. The rollback at its end would make psycopg forget what it prepared."""
+    """Unless one has begun. It saves the two round trips of its beginning and its end."""
     if driver.autocommit or driver.info.transaction_status.name != "IDLE":
         yield
         return
@@ -95,28 +104,31 @@ def _outside_a_transaction(driver: Any) -> Iterator[None]:
             driver.autocommit = False
 
 
+def keep_plans() -> None:
+    """End a request's reads with a commit: at a rollback psycopg forgets what it has prepared."""
+    if not on_sqlite() and (current := session()).in_transaction():
+        # A connection that is lost by now is no reason to fail a page that is done.
+        with suppress(Exception):
+            current.connection().connection.commit()
+
+
 class Lookup:
     """A SELECT of columns, or of one model without subclasses and then any further columns."""
 
     def __init__(self, query: Select[*tuple[Any, ...]]) -> None:
         self.query = query
-
-    @cached_property
-    def _plan(self) -> _Plan:
-        return _Plan(self.query)
+        self._plans: dict[str, _Plan] = {}
 
     def rows(self, **values: Any) -> Rows:
         current = session()
         connection = current.connection()
-        driver = connection.connection.dbapi_connection
-        if "locks" not in current.info and "one instant" not in current.info:
-            if not isinstance(driver, sqlite3.Connection):
-                with _outside_a_transaction(driver):
-                    rows = connection.execute(self._plan.columns, values).all()
-                return self._plan.objects(current, rows)
-            if not connection.engine.dispatch.before_cursor_execute:
-                return self._plan.objects(current, self._plan.on_sqlite(driver, values))
-        return (current if self._plan.mapper else connection).execute(self.query, values).all()
+        dialect = connection.dialect
+        if (plan := self._plans.get(dialect.name)) is None:
+            plan = self._plans[dialect.name] = _Plan(self.query, dialect)
+        in_transaction = "locks" in current.info or "one instant" in current.info
+        if in_transaction or connection.engine.dispatch.before_cursor_execute:
+            return (current if plan.mapper else connection).execute(self.query, values).all()
+        return plan.objects(current, plan.rows(connection, values))
 
     def firsts(self, **values: Any) -> list[Any]:
         """The first value of each row."""

@@ -1,7 +1,8 @@
 import pytest
-from sqlalchemy import bindparam, column, event, inspect, select, table, update
-from sqlalchemy.exc import DBAPIError, StatementError
+from sqlalchemy import bindparam, column, event, func, inspect, select, table, text, update
+from sqlalchemy.exc import DBAPIError, OperationalError, StatementError
 
+from storefront import create_app
 from storefront.clock import now
 from storefront.db import consistent_read, session, writing
 from storefront.extensions import db
@@ -9,8 +10,9 @@ from storefront.lookups import Lookup
 from storefront.models.credits import Grant
 from storefront.models.members import LoginSession, Member
 from storefront.models.subscriptions import Period, Subscription
+from storefront.services.operations import schema
 from storefront.services.reports import history
-from tests.kit.shop import GOLD, PACK
+from tests.kit.shop import GOLD, PACK, Shop
 
 BY_EMAIL = Lookup(select(Member).where(Member.email == bindparam("email")))
 
@@ -94,6 +96,39 @@ def test_a_failure_is_the_error_that_sqlalchemy_would_raise(shop):
 def test_a_missing_value_is_not_taken_for_null(shop):
     with shop.inside(), pytest.raises((KeyError, StatementError), match="email"):
         BY_EMAIL.rows()
+
+
+@pytest.fixture
+def shop_on_postgresql(tmp_path, postgresql_url):
+    environ = {"STOREFRONT_INSTANCE": str(tmp_path), "STOREFRONT_DATABASE_URL": postgresql_url}
+    with (app := create_app(environ)).app_context():
+        schema.upgrade()
+    yield Shop(app, environ)
+    with app.app_context():
+        db.engine.dispose()
+
+
+@pytest.mark.thorough
+def test_a_connection_lost_in_a_lookup_is_an_outage_and_is_not_used_again(shop_on_postgresql):
+    with shop_on_postgresql.inside(), pytest.raises(OperationalError):
+        Lookup(select(func.pg_terminate_backend(func.pg_backend_pid()))).rows()
+    with shop_on_postgresql.inside():
+        assert BY_EMAIL.rows(email="nobody@example.com") == []
+
+
+@pytest.mark.thorough
+def test_plans_are_kept_while_a_member_goes_from_page_to_page(shop_on_postgresql):
+    shop = shop_on_postgresql
+    shop.load(levels=[GOLD], settings={"gateways": ["test"]})
+    browser = shop.signed_in(shop.join())
+    with shop.inside():
+        db.engine.dispose()
+    for _ in range(8):
+        for path in ("/account", "/account/subscriptions", "/checkout/gold", "/account/profile"):
+            assert browser.open(path).status == 200
+    with shop.inside():
+        kept = session.scalars(text("SELECT statement FROM pg_prepared_statements")).all()
+    assert any("FROM payment_methods" in each for each in kept)
 
 
 def test_a_listener_sees_the_query(shop, ada):

@@ -147,7 +147,8 @@ def _first_values(product: Product, member: Member | None) -> dict[str, object]:
     first |= {name: value for name in BILLING_FIELDS if (value := getattr(member, name, ""))}
     first |= {"coupon": session.get("coupon", ""), "submission": secrets.token_urlsafe(18)}
     first["length"] = request.args.get("length", "")
-    first["amount"] = formats.as_typed(Money(product.price, General.current().currency))
+    if products.buyer_names_price(product):
+        first["amount"] = formats.as_typed(Money(product.price, General.current().currency))
     if earlier := earlier_attempt(product, member):
         first |= retries.typed(earlier)
         for addon in slots.CHECKOUT_ADDONS:
