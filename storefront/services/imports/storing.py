@@ -48,7 +48,12 @@ def _inserting(model: type[Base]) -> Insert:
 
 def _store_members(changes: Sequence[Change]) -> None:
     at, new, language = now(), {}, General.current().languages[0]
-    blank = {"name": "", "language": language, "created_at": at, "blocked_at": None}
+    blank: dict[str, object] = {
+        "name": "",
+        "language": language,
+        "created_at": at,
+        "blocked_at": None,
+    }
     blank |= {"wants_reminders": True, "activated_at": at, "confirmed_at": at}
     blank |= dict.fromkeys(Billing.__slots__, "")
     for change in changes:
