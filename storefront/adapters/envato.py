@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Any
 
+from storefront.adapters import outbound
 from storefront.adapters.refusals import reason_in
 
 API_URL = "https://api.envato.com"
@@ -39,7 +40,7 @@ def sale(api_url: str, token: str, code: str) -> Sale | None:
     import httpx
 
     try:
-        answer = httpx.get(
+        answer = outbound.client_for(api_url).get(
             f"{api_url.rstrip('/')}/v3/market/author/sale",
             params={"code": code},
             headers={"Authorization": f"Bearer {token}", "User-Agent": _AGENT},

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, replace
 
+from storefront.adapters import outbound
+
 URL = "https://ec.europa.eu/taxation_customs/vies/rest-api/check-vat-number"
 _TIMEOUT_SECONDS = 8
 BLOCKED = "IP_BLOCKED"
@@ -28,7 +30,7 @@ def check(url: str, number: str, requester: str = "") -> Verdict:
     if requester:
         body |= {"requesterMemberStateCode": requester[:2], "requesterNumber": requester[2:]}
     try:
-        reply = httpx.post(url, json=body, timeout=_TIMEOUT_SECONDS).json()
+        reply = outbound.client_for(url).post(url, json=body, timeout=_TIMEOUT_SECONDS).json()
         errors = {str(wrapper["error"]) for wrapper in reply.get("errorWrappers") or ()}
         errors |= {str(reply.get("userError", "VALID"))} - {"VALID", "INVALID"}
     except (httpx.HTTPError, ValueError, AttributeError, KeyError, TypeError) as error:

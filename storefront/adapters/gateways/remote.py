@@ -2,13 +2,11 @@
 
 import hmac
 import re
-import threading
 from decimal import Decimal
-from functools import cache
-from http.cookiejar import CookieJar, DefaultCookiePolicy
 from typing import TYPE_CHECKING, Any, ClassVar
-from urllib.parse import parse_qsl, urlsplit
+from urllib.parse import parse_qsl
 
+from storefront.adapters import outbound
 from storefront.adapters.gateways.base import (
     Busy,
     Gateway,
@@ -68,17 +66,6 @@ def json_of(answer: "httpx.Response") -> Any:
         raise NoAnswer(f"The answer (HTTP {answer.status_code}) is not JSON.") from None
 
 
-_making_client = threading.Lock()
-
-
-@cache
-def _client(direct: bool) -> "httpx.Client":
-    import httpx
-
-    no_cookies = CookieJar(DefaultCookiePolicy(allowed_domains=[]))
-    return httpx.Client(trust_env=not direct, cookies=no_cookies)
-
-
 class RemoteGateway(Gateway):
     api_urls: ClassVar[tuple[str, str]]
     page_urls: ClassVar[tuple[str, str]]
@@ -106,11 +93,8 @@ class RemoteGateway(Gateway):
     def _request(self, method: str, path: str, **request: Any) -> "httpx.Response":
         import httpx
 
-        direct = urlsplit(self.api_url).hostname in ("127.0.0.1", "localhost", "::1")
-        # Calls that come together would each make one, with a megabyte of certificates.
-        with _making_client:
-            client = _client(direct)
         try:
+            client = outbound.client_for(self.api_url)
             return client.request(method, self.api_url + path, timeout=self.timeout, **request)
         except httpx.HTTPError as error:
             raise NoAnswer(
