@@ -194,8 +194,11 @@ def review(cart: Cart) -> Review:
             product, cart.billing, amount=cart.amount, coupon=discount, vies=vies.registered
         )
     priced = offer and offer.priced
-    in_money = products.takes_money(product) or _renews_by_card(offer)
-    in_money = in_money and not (priced and priced.in_credits)
+    if priced:
+        # A change is paid in the same kind as its subscription, whatever the payment mode.
+        in_money = not priced.in_credits
+    else:
+        in_money = products.takes_money(product) or _renews_by_card(offer)
     in_money = in_money and (offer is None or plans.has_money_price(offer.plan))
     # With nothing due now, a gateway is wanted only for the payments to come.
     amount = offer.regular.total if offer and not quote.money.gross else quote.total

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.services.memberships.kit import GOLD, VAT, run_at, subscribe
+from tests.services.memberships.kit import GOLD, SILVER, VAT, change, run_at, subscribe
 
 DUE = "2027-01-31T13:00"
 
@@ -33,6 +33,15 @@ def test_and_if_it_is_declined_another_card_can_pay(clock, shop, ada):
     page = shop.signed_in(ada).open(shop.mailed_link("renewal_failed"))
     page.press("pay", gateway="test").press("approve")
     assert (shop.paid(ada), shop.balance(ada)) == (["23.80"] * 2, 20)
+
+
+@pytest.mark.parametrize("renews", [True, False])
+def test_a_plan_that_money_bought_can_still_be_changed(shop, ada, renews):
+    shop.load(levels=[each | {"family": "f"} for each in (SILVER, GOLD)])
+    shop.signed_in(ada).buy("silver", auto_renew=renews, country="DE")
+    shop.settings(payment_mode="credits")
+    change(shop, ada, "gold")
+    assert (shop.paid(ada), shop.balance(ada), shop.holds(ada)) == (["11.90"] * 2, 20, ["gold"])
 
 
 def test_the_seller_is_told_of_the_renewals_that_money_mode_stops(shop, ada, tmp_path):
