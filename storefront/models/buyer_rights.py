@@ -67,6 +67,8 @@ class UnpaidEnding:
     order_id: int
     title: str
     was_renewing: bool
+    renews_until: datetime | None = None
+    """The date asked for. Once the money arrives, an `Ending` takes the place of this."""
 
 
 @dataclass(frozen=True)

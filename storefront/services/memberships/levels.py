@@ -81,9 +81,10 @@ class SubscriptionKind(ProductKind):
     def method_saved(self, order: Order) -> None:
         subscription = session.get_one(Subscription, order.subscription_id)
         last = subscriptions.last_period(subscription)
-        chosen_since = (
-            order.replaced and order.replaced.renewal_choices != subscription.renewal_choices
-        )
+        # A subscription that this order began had seen no choice before it.
+        then = order.replaced.renewal_choices if order.replaced else 0
+        is_known = order.replaced or order.purpose == Purpose.PURCHASE
+        chosen_since = is_known and then != subscription.renewal_choices
         overruled = chosen_since or _was_decided_meanwhile(subscription, order)
         if order.auto_renew and last and last.order_id == order.id and not overruled:
             subscription.auto_renew, subscription.method_id = True, order.method_id

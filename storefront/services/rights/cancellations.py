@@ -21,6 +21,7 @@ from storefront.models.subscriptions import Period, Subscription
 from storefront.rules import periods as calendar
 from storefront.rules.periods import Duration
 from storefront.rules.places import fold
+from storefront.services import events
 from storefront.services.common import formats, legal, signing
 from storefront.services.common.settings import General
 from storefront.services.mail.mail import MailKind
@@ -170,10 +171,16 @@ def _is_long(length: Duration) -> bool:
     return not length.forever and length.nominal.days > 31
 
 
+def _date_asked_for(statement: Statement) -> datetime | None:
+    """None for as early as possible."""
+    zone = General.current().zone
+    day = calendar.start_of_day(statement.end_on, zone) if statement.end_on else None
+    return day if day and day > now() else None
+
+
 def _end(subscription: Subscription, statement: Statement) -> Ending:
     zone, was_renewing = General.current().zone, subscription.auto_renew
-    day = calendar.start_of_day(statement.end_on, zone) if statement.end_on else None
-    cancel_at = day if day and day > now() else None
+    cancel_at = _date_asked_for(statement)
     if cancel_at and subscription.cancel_at:
         # Only the mailed link takes a cancellation back: a later date must not put it off.
         cancel_at = min(cancel_at, subscription.cancel_at)
@@ -206,22 +213,59 @@ def ending_text(ending: Ending) -> str:
     )
 
 
-def ending_texts(endings: Endings) -> list[str]:
-    unpaid = (
+def _unpaid_text(ending: UnpaidEnding) -> str:
+    if ending.renews_until:
+        return str(
+            _(
+                "%(title)s is not paid yet. You keep the time that this payment buys, "
+                "and nothing renews on or after %(date)s.",
+                title=ending.title,
+                date=formats.day(ending.renews_until),
+            )
+        )
+    return str(
         _(
             "%(title)s is not paid yet. You keep the time that this payment buys, "
             "and it does not renew.",
-            title=each.title,
+            title=ending.title,
         )
-        for each in endings.unpaid
     )
-    return [*map(ending_text, endings.each), *map(str, unpaid)]
 
 
-def _end_unpaid(order: Order) -> UnpaidEnding:
+def ending_texts(endings: Endings) -> list[str]:
+    return [*map(ending_text, endings.each), *map(_unpaid_text, endings.unpaid)]
+
+
+def _end_unpaid(order: Order, statement: Statement) -> UnpaidEnding:
     """The payment goes on: a debit cannot be called back, and the first term is owed."""
-    was_renewing, order.auto_renew = order.auto_renew, False
-    return UnpaidEnding(order.id, order.title, was_renewing)
+    was_renewing = order.auto_renew
+    until = _date_asked_for(statement) if was_renewing else None
+    order.auto_renew = until is not None
+    return UnpaidEnding(order.id, order.title, was_renewing, until)
+
+
+@events.order_completed.connect
+def _end_what_has_now_begun(order: Order) -> None:
+    """A cancellation for a later date has waited for this order's subscription."""
+    if not (order.auto_renew and order.subscription_id) or order.renews_id:
+        return
+    theirs = select(Statement).filter_by(member_id=order.member_id).order_by(Statement.id)
+    for statement in session.scalars(theirs).all():
+        if statement.outcome != Outcome.CONFIRMED or (endings := statement.endings) is None:
+            continue
+        others = tuple(e for e in endings.unpaid if e.order_id != order.id or not e.renews_until)
+        if others == endings.unpaid:
+            continue
+        subscription = session.get_one(Subscription, order.subscription_id)
+        if not subscription.auto_renew:
+            # No method is known yet, and one that is named later must not renew it without end.
+            order.auto_renew = False
+            continue
+        ending = _end(subscription, statement)
+        statement.endings = Endings((*endings.each, ending), others)
+        if ending.early:
+            statement.settled_at = None
+        _confirm(statement, order.member, statement.endings)
 
 
 def carry_out(statement: Statement, member: Member, contract: str) -> bool:
@@ -229,20 +273,24 @@ def carry_out(statement: Statement, member: Member, contract: str) -> bool:
     if not (held or unpaid):
         return False
     endings = tuple(_end(each, statement) for each in held)
-    statement.endings = Endings(endings, tuple(map(_end_unpaid, unpaid)))
+    statement.endings = Endings(endings, tuple(_end_unpaid(each, statement) for each in unpaid))
     if not (statement.for_cause or any(each.early or each.billed_by for each in endings)):
         statement.settled_at = now()
+    _confirm(statement, member, statement.endings)
+    return True
+
+
+def _confirm(statement: Statement, member: Member, endings: Endings) -> None:
     # The sender knows the statement's token, so the link needs a signature too.
     link = config().url(f"/cancel/undo/{signing.sign('undo cancellation', statement.token)}")
     with formats.speaking(member.language):
         RECEIVED.send(
             member,
             statement=statements.as_text(statement),
-            endings="\n".join(ending_texts(statement.endings)),
+            endings="\n".join(ending_texts(endings)),
             for_cause=statement.for_cause,
             undo_url=link,
         )
-    return True
 
 
 def behind_link(signed: str) -> Statement:

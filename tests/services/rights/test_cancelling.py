@@ -1,11 +1,14 @@
 from dataclasses import replace
+from datetime import date
 
 import pytest
 
+from storefront.services.orders import orders
+from storefront.services.payments import payments
 from storefront.services.rights import cancellations, statements
 from tests.kit.listings import ACTIVE, BOTH, FEATURED, Advertiser
 from tests.kit.rights import MONTHLY, cancel, newest_statement, renewing, undo_link
-from tests.services.memberships.kit import change, debit_arrives
+from tests.services.memberships.kit import change, debit_arrives, last_end
 
 
 def subscribe(shop, ada, *slugs, **typed):
@@ -337,6 +340,75 @@ def test_a_purchase_whose_subscription_ran_out_meanwhile_can_be_cancelled(clock,
     cancel(shop, ada)
     debit_arrives(shop, ada)
     assert (shop.holds(ada), shop.renews(ada)) == (["plus"], [])
+
+
+@pytest.mark.parametrize(
+    ("day", "paid", "ends"),
+    [
+        ("2027-03-15", "2027-01-05", "2027-04-05"),
+        ("2027-01-20", "2027-01-05", "2027-02-05"),
+        ("2027-01-03", "2027-01-05", "2027-02-05"),
+    ],
+)
+def test_a_purchase_that_is_being_paid_renews_until_the_date(clock, shop, ada, day, paid, ends):
+    shop.signed_in(ada).order("plus", auto_renew=True).press("delay")
+    cancel(shop, ada, end_on=day)
+    assert "nothing renews on or after" in shop.mailed_text("cancellation_received")
+    assert "Nothing renews on or after" in newest_statement(shop)
+    clock(f"{paid}T12:00")
+    debit_arrives(shop, ada)
+    said = f"Gold Plus ends on {date.fromisoformat(ends):%b} 5, 2027"
+    assert said in shop.mailed_text("cancellation_received")
+    live_through(shop, clock, *(f"2027-0{month}-04T12:00" for month in (2, 3, 4, 5)))
+    assert (last_end(shop, ada), renewing(shop, ada)) == (ends, [])
+
+
+@pytest.mark.parametrize("paid_first", [False, True])
+def test_that_date_can_be_undone(clock, shop, ada, paid_first):
+    shop.signed_in(ada).order("plus", auto_renew=True).press("delay")
+    cancel(shop, ada, end_on="2027-02-15")
+    link = undo_link(shop)
+    if paid_first:
+        debit_arrives(shop, ada)
+    assert "is undone" in shop.guest().open(link).press("Undo it, and go on paying")
+    if not paid_first:
+        debit_arrives(shop, ada)
+    live_through(shop, clock, "2027-01-31T12:00", "2027-02-28T12:00")
+    assert (last_end(shop, ada), renewing(shop, ada)) == ("2027-04-01", ["plus"])
+
+
+@pytest.mark.parametrize(
+    "days", [("", "2027-06-15"), ("2027-06-15", ""), ("2027-01-20", "2027-06-15")]
+)
+def test_of_two_dates_for_it_the_earlier_counts(clock, shop, ada, days):
+    shop.signed_in(ada).order("plus", auto_renew=True).press("delay")
+    for day in days:
+        cancel(shop, ada, end_on=day)
+    debit_arrives(shop, ada)
+    live_through(shop, clock, "2027-01-31T12:00")
+    assert (last_end(shop, ada), renewing(shop, ada)) == ("2027-02-01", [])
+
+
+def test_that_date_can_end_a_renewed_year_early(shop, ada):
+    shop.load(settings={"buyer_rights": ["de"]})
+    shop.signed_in(ada).order("gold", auto_renew=True).press("delay")
+    cancel(shop, ada, end_on="2028-06-01")
+    debit_arrives(shop, ada)
+    assert "Gold ends on Jun 1, 2028" in shop.mailed_text("cancellation_received")
+    assert "A refund falls due once the coming renewal is paid" in newest_statement(shop)
+
+
+@pytest.mark.parametrize(("marked_first", "day"), [(True, ""), (False, ""), (False, "2027-01-20")])
+def test_a_method_that_is_named_late_does_not_bring_renewal_back(shop, ada, marked_first, day):
+    shop.signed_in(ada).order("plus", auto_renew=True).press("delay")
+    if not marked_first:
+        cancel(shop, ada, end_on=day)
+    with shop.inside():
+        payments.mark_paid(orders.get(shop.orders(ada)[0]["id"]))
+    if marked_first:
+        cancel(shop, ada, end_on=day)
+    debit_arrives(shop, ada)
+    assert (shop.holds(ada), renewing(shop, ada)) == (["plus"], [])
 
 
 def test_cancelling_all_covers_a_first_purchase_that_is_being_paid(shop, ada):
