@@ -284,7 +284,10 @@ class Gateway:
         return []
 
     def records(self, since: datetime) -> Iterator[Report]:
-        """Every payment, refund and dispute since then that carries a reference, in any order."""
+        """Every payment, refund and dispute since then that carries a reference, in any order.
+
+        A payment that is under way is PENDING, with the transaction id that it will have.
+        """
         raise GatewayError(f"{self.title} cannot list its records.")
 
     def refund(self, sale: Sale, transaction_id: str, amount: Money, key: str) -> Report:

@@ -59,7 +59,7 @@ class PayPalRecords(PayPalEvents):
         with self._lock:
             if self._money_back is None:
                 listed = self.records(self._read_since)
-                self._money_back = [each for each in listed if each.kind != Kind.PAID]
+                self._money_back = [each for each in listed if each.kind not in _STATUSES.values()]
             return [each for each in self._money_back if each.reference == paid.reference]
 
     def records(self, since: datetime) -> Iterator[Report]:
@@ -68,7 +68,7 @@ class PayPalRecords(PayPalEvents):
         for each in self._transactions(since):
             code, capture_id = each["transaction_event_code"], each.get("paypal_reference_id")
             went_out = each["transaction_amount"]["value"].startswith("-")
-            if (payment := self._payment(each)) and payment.kind == Kind.PAID:
+            if payment := self._payment(each):
                 yield payment
             elif code == _REFUND and went_out:
                 yield from self._refund(each["transaction_id"])

@@ -16,6 +16,7 @@ from storefront.rules.money import percent_text
 # Stripe lists by the day on which a thing began, and these end long after it.
 _REFUNDS_SETTLE_WITHIN = timedelta(days=30)
 _DISPUTES_END_WITHIN = timedelta(days=180)
+_PAID_OR_UNDER_WAY = ("succeeded", "processing")
 
 
 class StripeRecords(StripeApi):
@@ -51,8 +52,7 @@ class StripeRecords(StripeApi):
         return [
             _payment(each)
             for each in intents
-            if tag(each, "renewal").startswith(token)
-            and each["status"] in ("succeeded", "processing")
+            if tag(each, "renewal").startswith(token) and each["status"] in _PAID_OR_UNDER_WAY
         ]
 
     def find_money_back(self, paid: Report) -> list[Report]:
@@ -66,7 +66,7 @@ class StripeRecords(StripeApi):
 
     def records(self, since: datetime) -> Iterator[Report]:
         for intent in self._every("payment_intents", created=_from(since)):
-            if tag(intent, "reference") and intent["status"] == "succeeded":
+            if tag(intent, "reference") and intent["status"] in _PAID_OR_UNDER_WAY:
                 yield _payment(intent)
         for path, read, takes in (
             ("refunds", of_refund, _REFUNDS_SETTLE_WITHIN),

@@ -9,6 +9,7 @@ from storefront.models.subscriptions import Period, Subscription
 from storefront.rules.plans import Plan
 from storefront.services.memberships import access, plan_changes, plans, renewals, subscriptions
 from storefront.services.orders import products
+from storefront.services.payments import comparisons
 
 
 @dataclass
@@ -41,6 +42,12 @@ class Holding:
         """Its renewal has been charged, and the money is on its way."""
         order = renewals.under_way(self.subscription)
         return bool(order and renewals.is_clearing(order))
+
+    @property
+    def held_back(self) -> bool:
+        """Its renewal waits, because the member has paid in an order that the books have lost."""
+        own = self.subscription
+        return own.stalled_at is not None and comparisons.holds_back(own.id)
 
     @property
     def renews_later(self) -> bool:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from datetime import datetime
+from datetime import datetime, timedelta
 from functools import partial
 
 from sqlalchemy import func, select
@@ -22,6 +22,7 @@ from storefront.db import session
 from storefront.models.orders import CHARGE, CHARGEBACK, PAID, REFUND, Order, Payment, RefundRequest
 from storefront.models.subscriptions import Subscription
 from storefront.rules import renewal_keys
+from storefront.rules.periods import first_attempt
 from storefront.services.common import formats
 from storefront.services.gateways import gateways
 from storefront.services.gateways.faults import Dealing
@@ -30,6 +31,7 @@ from storefront.services.orders import orders
 from storefront.services.payments import payments
 
 _OUR_REFERENCE = re.compile("[2-9A-Z]{4}-[2-9A-Z]{4}-[2-9A-Z]{2}")
+_CLOCKS_DIFFER = timedelta(minutes=5)
 _MONEY = {Kind.PAID: CHARGE, Kind.REFUNDED: REFUND, Kind.CHARGEBACK: CHARGEBACK}
 _NEWS = (Kind.DISPUTED, Kind.WON, Kind.REVERSED, Kind.REFUND_FAILED, Kind.CHANGED)
 _NAMES = {CHARGE: "payment", REFUND: "refund", CHARGEBACK: "chargeback"}
@@ -64,8 +66,16 @@ def compare(run: Run) -> None:
     for report in _listed(run) if run.gateway.lists_records else _asked_one_by_one(run):
         if report.kind in _MONEY or report.kind in _NEWS:
             _compare_one(run, report)
+        elif _is_lost_on_its_way(report):
+            _without_order(run, report)
     if run.gateway.lists_records:
         _name_what_the_gateway_lacks(run)
+
+
+def _is_lost_on_its_way(report: Report) -> bool:
+    """When a debit clears, a renewal may be due and the comparison may have moved on."""
+    under_way = report.kind == Kind.PENDING and bool(report.transaction_id)
+    return under_way and orders.by_reference(printable(report.reference)) is None
 
 
 def _listed(run: Run) -> Iterator[Report]:
@@ -126,7 +136,7 @@ def _compare_one(run: Run, report: Report) -> None:
 def _without_order(run: Run, report: Report) -> None:
     """The account may also serve other products, or another Storefront."""
     ours = report.shop in ("", config().base_url) and _OUR_REFERENCE.fullmatch(report.reference)
-    if ours and (report.kind in _MONEY or report.kind == Kind.DISPUTED):
+    if ours and (report.kind in _MONEY or report.kind in (Kind.DISPUTED, Kind.PENDING)):
         run.records += 1
         key, finding = lost(run.gateway.name, report)
         run.findings[key] = finding
@@ -136,6 +146,8 @@ def lost(gateway: str, report: Report) -> tuple[str, Finding]:
     """The finding, and its key, for a record of ours whose order the books do not have."""
     key, what = _described(report)
     detail = f"{what} is for order {printable(report.reference)}, which the books do not have."
+    if report.kind == Kind.PENDING:
+        detail += " It was still on its way, so see at the gateway whether it has arrived."
     if subscription_id := _paid_ahead(gateway, report):
         detail += (
             f" It bought time for subscription {subscription_id}, so its renewal waits. Give the"
@@ -152,11 +164,19 @@ def _paid_ahead(gateway: str, report: Report) -> int | None:
     own = session.scalar(select(Subscription).filter_by(token=token))
     if own is None or own.ends is None:
         return None
-    if own.method and own.method.gateway == gateway and not renewal_keys.is_of_purchase(report.key):
-        # The renewal finds this one itself, and books it.
+    is_its_renewal = not (renewal_keys.is_of_purchase(report.key) or _came_early(own, report))
+    if own.method and own.method.gateway == gateway and is_its_renewal:
+        # The renewal is overdue, so it looks for this one itself, and books it.
         return None
     wanted = renewal_keys.make(own.token, own.ends)
     return own.id if renewal_keys.pays_for(report.key, wanted) else None
+
+
+def _came_early(own: Subscription, report: Report) -> bool:
+    """Paid by hand before the renewal fell due, which may then be on time and look for nothing."""
+    if own.ends is None or own.length.forever or report.at is None:
+        return False
+    return report.at + _CLOCKS_DIFFER < first_attempt(own.ends - own.length.nominal, own.ends)
 
 
 def _in_the_books(order: Order, report: Report) -> Payment | None:

@@ -134,3 +134,72 @@ def test_once_the_books_are_compared_a_renewal_takes_one_call_again(clock, shop,
     gateway.calls.clear()
     sweep(clock, counter, DUE)
     assert gateway.calls == ["charge"]
+
+
+@only_stripe
+def test_the_pages_say_what_the_renewal_waits_for(clock, shop, counter, gateway):
+    lose_a_purchase(clock, shop, counter, gateway, "01-30")
+    sweep(clock, counter, DUE)
+    boss = shop.admin()
+    listed = boss.open("/admin/subscriptions")
+    assert "Waits for a lost purchase" in listed and "Waits for the gateway" not in listed
+    assert "Waits for a lost purchase" in boss.get("/admin/subscriptions?format=csv").text
+    shown = boss.open(listed.soup.select_one("tbody a")["href"])
+    assert "waits for its gateway" not in shown and "Next attempt" not in shown
+    assert "its renewal waits" in shown.click("a purchase that the books have lost")
+    counter.sign_in()
+    assert "a payment that you have already made" in counter.buyer.open("/account/subscriptions")
+
+
+@both
+def test_a_coming_renewal_that_was_paid_early_by_hand_waits_too(clock, shop, counter, gateway):
+    if gateway.name == "paypal":
+        counter.configure(SEARCH="yes")
+    shop.load(levels=[GOLD | {"more_prices": [{"length": "1 week", "price": "5.00"}]}])
+    counter.buy(auto_renew=True)
+    counter.buyer.open("/checkout/gold?length=1 week").press("pay")
+    sweep(clock, counter, "2027-01-01T12:30")
+    go_back = snapshot(shop)
+    page = counter.buyer.open("/checkout/gold?length=1 week").press("pay", gateway=gateway.name)
+    counter.come_back(counter.follow(page).press("approve", follow=False))
+    assert len(gateway.taken) == 2
+    go_back()
+    after_a_gap(shop, clock, "2027-01-02T12:00")
+    shop.command("reconcile")
+    sweep(clock, counter, DUE)
+    assert len(gateway.taken) == 2
+
+
+@both
+@pytest.mark.parametrize(("outcome", "charges"), [("paid", 0), ("declined", 1)])
+def test_so_does_one_whose_lost_purchase_is_still_clearing(
+    clock, shop, counter, gateway, outcome, charges
+):
+    if gateway.name == "paypal":
+        counter.configure(SEARCH="yes")
+    counter.buy(auto_renew=True)
+    sweep(clock, counter, "2027-01-27T12:00")
+    go_back = snapshot(shop)
+    counter.sign_in()
+    counter.buy("delay", auto_renew=True)
+    debit = gateway.last
+    go_back()
+    after_a_gap(shop, clock, "2027-01-27T18:00")
+    clock("2027-01-28T12:00")
+    assert "still on its way" in shop.command("reconcile").output
+    sweep(clock, counter, DUE)
+    assert gateway.last is debit
+    gateway.move(debit, outcome)
+    before = len(gateway.taken)
+    shop.command("reconcile")
+    sweep(clock, counter, "2027-02-01T12:00")
+    assert (len(gateway.taken) - before, shop.holds(counter.ada)) == (charges, ["gold"])
+
+
+@both
+def test_a_debit_that_the_books_have_is_no_difference(clock, shop, counter, gateway):
+    if gateway.name == "paypal":
+        counter.configure(SEARCH="yes")
+    counter.buy("delay", auto_renew=True)
+    clock("2027-01-02T12:00")
+    assert (shop.command("reconcile").exit_code, counter.states) == (0, ["pending"])

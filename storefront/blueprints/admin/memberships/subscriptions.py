@@ -45,6 +45,7 @@ from storefront.services.memberships import (
     subscriptions,
 )
 from storefront.services.orders import quotes
+from storefront.services.payments import comparisons
 
 _STANDING = Subscription.revoked_at.is_(None)
 # A literal, because a partial index is not used for a bound parameter.
@@ -92,7 +93,8 @@ def renewal(subscription: Subscription) -> Badge | str:
     if not subscription.renews:
         return "Off"
     if subscription.stalled_at:
-        return Badge("Waits for the gateway", "warn")
+        lost = comparisons.holds_back(subscription.id)
+        return Badge("Waits for a lost purchase" if lost else "Waits for the gateway", "warn")
     if subscription.held_from:
         return Badge("Being paid", "accent")
     if subscription.failed_at:
@@ -217,6 +219,7 @@ def subscription_page(subscription_id: int) -> str:
         running=active or _has_time_left(subscription),
         affiliate=subscription.affiliate_id and session.get(Affiliate, subscription.affiliate_id),
         next_cost=renewals.cost_text(subscription) if subscription.renews else None,
+        held_back=subscription.renews and comparisons.holds_back(subscription.id),
     )
 
 
