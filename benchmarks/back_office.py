@@ -84,8 +84,9 @@ def main(members):
         with setup.new_shop(server) as shop, setup.floor(server) as bare:
             large_shop.fill(shop, members)
             print(f"\n{name}, with {members:,} members")
-            with serving(shop):
+            with serving(shop) as process:
                 measure(shop, bare)
+                print(f"\nLargest worker after all of them: {setup.largest_worker(process):.0f} MB")
 
 
 if __name__ == "__main__":

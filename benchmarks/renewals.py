@@ -59,7 +59,7 @@ def watch(shop, server, count):
             waits.append(time.perf_counter() - began)
             time.sleep(0.2)
         paid, mail = progress(shop)
-        memory.append((paid, max(map(setup.megabytes, setup.workers_of(server)))))
+        memory.append((paid, setup.largest_worker(server)))
     early = next(size for done, size in memory if done >= min(200, count / 2))
     return waits, early, memory[-1][1]
 

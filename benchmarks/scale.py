@@ -41,7 +41,7 @@ def pages():
             print("\n| Page | Milliseconds | Times the floor (goal 20) |\n|---|---|---|")
             for page in ADMIN_PAGES:
                 row(f"/admin/{page}", admin, bare, "/", digits=0)
-            largest = max(map(setup.megabytes, setup.workers_of(server)))
+            largest = setup.largest_worker(server)
             print(f"\nLargest worker: {largest:.0f} MB")
 
 

@@ -113,6 +113,10 @@ def megabytes(pid):
     return int(Path(f"/proc/{pid}/statm").read_text().split()[1]) * 4096 / 1e6
 
 
+def largest_worker(server):
+    return max(map(megabytes, workers_of(server)))
+
+
 def own_megabytes(pid):
     """What it shares with no other process, and so what one more worker would take."""
     lines = Path(f"/proc/{pid}/smaps_rollup").read_text().splitlines()

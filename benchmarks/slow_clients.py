@@ -30,7 +30,7 @@ def main():
         links = [(shop.signed_in(each), shop.link(each, "large.bin", b"")) for each in members]
         os.truncate(shop.folder / "files" / "large.bin", 1 << 28)
         medians(ada)
-        alone, before = medians(ada), max(map(setup.megabytes, setup.workers_of(server)))
+        alone, before = medians(ada), setup.largest_worker(server)
 
         held = []
         for number in range(DOWNLOADS):
@@ -44,7 +44,7 @@ def main():
         print(f"Beside {DOWNLOADS} stalled downloads and {POSTS} stalled posts:")
         for path, quiet, busy in zip(PAGES, alone, beside, strict=True):
             print(f"  {path}: {busy:.1f} ms, against {quiet:.1f} ms without them")
-        after = max(map(setup.megabytes, setup.workers_of(server)))
+        after = setup.largest_worker(server)
         print(f"  Largest worker: {after:.1f} MB, against {before:.1f} MB")
         assert sum(beside) < MOST_SLOWDOWN * sum(alone)
 

@@ -97,10 +97,6 @@ def pages(shop, bare, addresses, buyers, rounds, goals):
     assert sum(CREDITS - shop.balance(address) for address in addresses) == downloaded
 
 
-def largest(server):
-    return max(map(setup.megabytes, setup.workers_of(server)))
-
-
 def measure(server, rounds):
     with ExitStack() as stack:
         stack.callback((stripe := Stripe()).stop)
@@ -119,12 +115,13 @@ def measure(server, rounds):
         bought = compare("Whole purchase, five requests", run, bare, rounds, "")
         purchases.check(shop, bought + BUYERS)
 
-        before = largest(process)
+        before = setup.largest_worker(process)
         shop.settings(gateways=["stripe"])
         together(partial(buyer.order, "gold", gateway="stripe") for buyer in buyers)
         assert len(stripe.payments) == BUYERS and not stripe.errors
         print(f"\nLargest worker after that load: {before:.1f} MB")
-        print(f"After checkouts with Stripe's library: {largest(process):.1f} MB (goal under 120)")
+        after = setup.largest_worker(process)
+        print(f"After checkouts with Stripe: {after:.1f} MB (goal under 120)")
         own = max(map(setup.own_megabytes, setup.workers_of(process)))
         print(f"Of which it shares with no other process: {own:.1f} MB")
         for path in ("/", "/checkout/gold"):
