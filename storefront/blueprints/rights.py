@@ -23,7 +23,7 @@ from storefront.services.common.seller import Seller
 from storefront.services.common.settings import General
 from storefront.services.rights import cancellations, consent, statements, withdrawals
 from storefront.web import forms, responses, slots, visitor
-from storefront.web.templating import kept_html
+from storefront.web.kept import kept_html
 
 bp = Blueprint("rights", __name__)
 

@@ -19,7 +19,8 @@ from storefront.services.downloads import showcase
 from storefront.services.memberships import access, plans, subscriptions
 from storefront.services.orders import coupons, products
 from storefront.web import prices, seo, slots, visitor
-from storefront.web.templating import kept_html, page_arguments
+from storefront.web.kept import kept_html
+from storefront.web.templating import page_arguments
 
 bp = Blueprint("shop", __name__)
 

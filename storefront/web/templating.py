@@ -1,36 +1,32 @@
 """What templates may call. A template of the same name in the instance folder wins over ours."""
 
 import hashlib
-import secrets
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Sequence
 from functools import cache
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 from urllib.parse import urlencode
 
 from flask import Flask, request
 from flask_babel import gettext
 from jinja2 import ChoiceLoader, FileSystemLoader
 from markupsafe import Markup, escape
-from wtforms import Field, StringField
+from wtforms import Field
 
 from storefront.config import Config
 from storefront.rules.content import tags
 from storefront.rules.places import country_names
 from storefront.rules.tracking import is_tracking
 from storefront.services.common import formats
-from storefront.services.common.cache import cached, remember
+from storefront.services.common.cache import cached
 from storefront.services.common.settings import Branding, General, ShopPages
 from storefront.services.gateways import gateways
 from storefront.services.orders import products
-from storefront.web import consent, jinja, prices, slots, visitor
-from storefront.web.language import of_content
+from storefront.web import consent, jinja, kept, prices, slots, visitor
 from storefront.web.prose import prose
 
 _PACKAGE = Path(__file__).parent.parent
-T = TypeVar("T")
 YEAR = 365 * 86400
-_MARK = f"Value{secrets.token_hex(8)}"
 
 
 def _fingerprint(content: bytes) -> str:
@@ -70,8 +66,7 @@ def _country_options(language: str) -> str:
 
 
 def country_options(chosen: str | None) -> Markup:
-    value = f'value="{escape(chosen or "")}"'
-    return Markup(_country_options(formats.language()).replace(value, f"{value} selected", 1))
+    return Markup(kept.selecting(_country_options(formats.language()), chosen or ""))
 
 
 def country_name(code: str) -> str:
@@ -89,45 +84,8 @@ def with_query(**changes: object) -> str:
     return "?" + urlencode({key: value for key, value in query.items() if value not in (None, "")})
 
 
-def kept_html(key: Hashable, draw: Callable[[], T]) -> T:
-    """Draw once for each key, language, path prefix and catalogue."""
-    spoken = formats.language(), of_content()
-    return remember((kept_html, key, spoken, request.script_root), draw)
-
-
-def reuse(*key: Hashable, caller: Callable[[], Markup], unless: object = False) -> Markup:
-    """`kept_html` for templates, as `{% call reuse(...) %}`."""
-    return caller() if unless else kept_html(key, caller)
-
-
-def any_used(fields: Sequence[Field]) -> bool:
-    return any(field.data or field.errors for field in fields)
-
-
-def kept_field(draw: Callable[..., Markup], field: Field, style: str = "") -> Markup:
-    """`draw(field, style)`, of which all but the visitor's own text is drawn only once.
-
-    It goes by the field's name, so it is not for one whose label or hint varies.
-    """
-    if field.errors or field.widget is not type(field).widget:
-        return draw(field, style)
-    key = kept_field, field.name, style
-    if not field.data:
-        return kept_html(key, lambda: draw(field, style))
-    if type(field) is StringField:
-        around = kept_html((*key, _MARK), lambda: _around_the_value(draw, field, style))
-        # A seller's own macro may show the value twice, or changed.
-        if len(around) == 2:
-            return Markup(f"{around[0]}{escape(field.data)}{around[1]}")
-    return draw(field, style)
-
-
-def _around_the_value(draw: Callable[..., Markup], field: Field, style: str) -> list[str]:
-    value, field.data = field.data, _MARK
-    try:
-        return str(draw(field, style)).split(_MARK)
-    finally:
-        field.data = value
+def any_used(fields: Sequence[Field], but: str = "") -> bool:
+    return any(field.errors or (field.data and field.name != but) for field in fields)
 
 
 def media_url(name: str) -> str:
@@ -166,12 +124,12 @@ def init_app(app: Flask, config: Config) -> None:
         country_options=country_options,
         has_tags=tags.present,
         here=visitor.here,
-        kept_field=kept_field,
+        kept_fields=kept.kept_fields,
         kind_of=products.kind_of,
         language=formats.language,
         media_url=media_url,
         menu=lambda name: tuple(slots.menu(name)),
-        reuse=reuse,
+        reuse=kept.reuse,
         shop=General.current,
         shop_pages=ShopPages.current,
         shown_vat=prices.rate,

@@ -3,6 +3,7 @@
 import pytest
 from flask import template_rendered
 
+from tests.kit.servers import ROOT
 from tests.kit.shop import GOLD
 
 
@@ -58,6 +59,24 @@ def test_a_kept_field_holds_this_buyers_text_as_text(shop, drawn):
         page = shop.guest().review("gold", email="eve@example.com", address1=street)
         assert page.value("address1") == street
     assert shop.guest().open("/checkout/gold").value("address1") == ""
+
+
+def test_a_kept_list_of_countries_has_this_buyers_choice_alone(shop, drawn):
+    for country in ("FR", "DE", "", "JP"):
+        page = shop.guest().review("gold", email="eve@example.com", country=country)
+        chosen = [option["value"] for option in page.soup.select("#country [selected]")]
+        assert chosen == ([country] if country else [])
+
+
+def test_a_sellers_own_field_macro_sees_each_value(shop, drawn, reconfigured):
+    ours = (ROOT / "storefront/templates/ui.html").read_text()
+    label = '<label for="{{ id }}">{{ field.label.text }}'
+    (folder := shop.folder / "templates").mkdir(exist_ok=True)
+    (folder / "ui.html").write_text(ours.replace(label, label + " is {{ field.data }}"))
+    restarted = reconfigured()
+    for country, city in (("FR", "Lyon"), ("JP", "Kobe")):
+        page = restarted.guest().review("gold", email="eve@example.com", country=country, city=city)
+        assert f"Country is {country}" in page and f"City is {city}" in page
 
 
 def test_the_checkout_keeps_nothing_that_was_typed(shop, drawn):

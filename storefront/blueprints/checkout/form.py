@@ -73,14 +73,11 @@ class CheckoutForm(forms.BillingForm, consent.Fields):
     shown = HiddenField("", validators=[Length(max=400)])
     submission = HiddenField("", validators=[Length(16, 64)])
 
-    def in_view(self) -> list[Any]:
-        """The buyer's details that the seller or the tax rules need."""
+    def needed_and_optional(self) -> tuple[list[Any], list[Any]]:
+        """The buyer's details that the seller or the tax rules need, and then the others."""
         needed = {*required_by_seller(), *quotes.decided_by(self.billing.country)}
-        return [self[name] for name in _DETAILS if name in self and name in needed]
-
-    def folded(self) -> list[Any]:
-        in_view = self.in_view()
-        return [self[name] for name in _DETAILS if name in self and self[name] not in in_view]
+        fields = [self[name] for name in _DETAILS if name in self]
+        return [f for f in fields if f.name in needed], [f for f in fields if f.name not in needed]
 
 
 class GuestForm(CheckoutForm):
@@ -114,7 +111,11 @@ def require_details(form: CheckoutForm, review: checkout.Review) -> None:
 def _form_class(product: Product, guest: bool) -> Any:
     added = {k: v for addon in slots.CHECKOUT_ADDONS for k, v in addon.fields(product).items()}
     base = GuestForm if guest else CheckoutForm
-    return type(base.__name__, (base,), {**added, "added": tuple(added)})
+    unasked = (
+        *(() if ShopPages.current().collect_address else BILLING_FIELDS),
+        *(() if products.buyer_names_price(product) else ("amount",)),
+    )
+    return type(base.__name__, (base,), {**dict.fromkeys(unasked), **added, "added": tuple(added)})
 
 
 def earlier_attempt(product: Product, member: Member | None) -> Order | None:
@@ -162,12 +163,9 @@ def build(product: Product, member: Member | None) -> CheckoutForm:
     form: CheckoutForm = remember(
         (_form_class, product.id, guest), lambda: _form_class(product, guest)
     )(data=first)
-    if not ShopPages.current().collect_address:
-        for name in BILLING_FIELDS:
-            del form[name]
-    elif states := quotes.listed_states(form.country.data):
+    if form.country and (states := quotes.listed_states(form.country.data)):
         form.state.widget = _StateList(form.country.data, states)
-    if products.buyer_names_price(product):
+    if form.amount:
         form.amount.validators = [
             *form.amount.validators,
             lambda _form, f: _amount(product, f.data),
@@ -179,8 +177,6 @@ def build(product: Product, member: Member | None) -> CheckoutForm:
             if before_tax
             else _("%(price)s or more.", price=least)
         )
-    else:
-        del form["amount"]
     return form
 
 
