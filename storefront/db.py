@@ -2,17 +2,20 @@
 
 import importlib
 import logging
+import selectors
 import sqlite3
 import sys
 import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 from flask import Flask, current_app
-from sqlalchemy import event, inspect, make_url, text
+from sqlalchemy import Dialect, event, inspect, make_url, text
+from sqlalchemy.exc import DisconnectionError
 from sqlalchemy.orm import ORMExecuteState
 
 from storefront.errors import Unavailable
@@ -25,6 +28,7 @@ log = logging.getLogger(__name__)
 session = db.session
 
 LOCK_WAIT_SECONDS = 15
+_TRUSTED_SECONDS = 1
 
 
 class _WriterQueue:
@@ -57,12 +61,13 @@ def init_app(app: Flask, url: str, instance: Path) -> None:
         options |= {"pool_size": 3, "max_overflow": 27, "pool_use_lifo": True}
         app.extensions["storefront.writers"] = _WriterQueue(instance / "writers.lock")
     else:
-        options["pool_pre_ping"] = True
         options["connect_args"] = {"connect_timeout": 10}
     app.config.update(SQLALCHEMY_DATABASE_URI=url, SQLALCHEMY_ENGINE_OPTIONS=options)
     db.init_app(app)
     with app.app_context():
         event.listen(db.engine, "connect", _prepare_sqlite if on_sqlite else _prepare_postgresql)
+        if not on_sqlite:
+            event.listen(db.engine, "checkout", partial(_replace_if_lost, db.engine.dialect))
 
 
 def _prepare_sqlite(connection: sqlite3.Connection, _record: object) -> None:
@@ -74,6 +79,19 @@ def _prepare_sqlite(connection: sqlite3.Connection, _record: object) -> None:
 def _prepare_postgresql(connection: Any, _record: object) -> None:
     connection.execute(f"SET lock_timeout = '{LOCK_WAIT_SECONDS}s'; SET TIME ZONE 'UTC'")
     connection.commit()
+
+
+def _replace_if_lost(dialect: Dialect, connection: Any, record: Any, _proxy: object) -> None:
+    """Like `pool_pre_ping`, without the round trip for one that was in use a moment ago."""
+    before, record.info["taken"] = record.info.get("taken", 0), time.monotonic()
+    try:
+        with selectors.DefaultSelector() as selector:
+            # A server that ends a connection says so, and otherwise says nothing unasked.
+            selector.register(connection.fileno(), selectors.EVENT_READ)
+            if selector.select(0) or time.monotonic() - before > _TRUSTED_SECONDS:
+                dialect.do_ping(connection)
+    except dialect.loaded_dbapi.Error as error:
+        raise DisconnectionError from error
 
 
 def on_sqlite() -> bool:
