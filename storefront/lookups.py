@@ -34,17 +34,17 @@ class _Plan:
             self.attributes = [self.mapper.get_property_by_column(each).key for each in stored]
         compiled: Any = query.with_only_columns(*self.columns).compile(dialect=dialect)
         self.sql, self.order = compiled.string, compiled.positiontup
-        self.binds = [
-            (name, bind, bind.type.dialect_impl(dialect).bind_processor(dialect))
-            for bind, name in compiled.bind_names.items()
-        ]
+        self.fixed, self.given = {}, []
+        for bind, name in compiled.bind_names.items():
+            write = bind.type.dialect_impl(dialect).bind_processor(dialect) or (lambda same: same)
+            if bind.required:
+                self.given.append((name, write))
+            else:
+                self.fixed[name] = write(bind.value)
         self.readers: list[tuple[int, Callable[[Any], Any]]] | None = None
 
     def _parameters(self, values: dict[str, Any]) -> Any:
-        named = {}
-        for name, bind, write in self.binds:
-            value = values[name] if bind.required else bind.value
-            named[name] = write(value) if write else value
+        named = self.fixed | {name: write(values[name]) for name, write in self.given}
         return named if self.order is None else [named[name] for name in self.order]
 
     def _readers(self, description: Rows) -> list[tuple[int, Callable[[Any], Any]]]:

@@ -4,7 +4,7 @@ from sqlalchemy.exc import DBAPIError, OperationalError, StatementError
 
 from storefront import create_app
 from storefront.clock import now
-from storefront.db import consistent_read, session, writing
+from storefront.db import consistent_read, on_sqlite, session, writing
 from storefront.extensions import db
 from storefront.lookups import Lookup
 from storefront.models.credits import Grant
@@ -129,6 +129,24 @@ def test_plans_are_kept_while_a_member_goes_from_page_to_page(shop_on_postgresql
     with shop.inside():
         kept = session.scalars(text("SELECT statement FROM pg_prepared_statements")).all()
     assert any("FROM payment_methods" in each for each in kept)
+
+
+def test_sqlite_plans_a_members_pages_only_once(shop, ada):
+    with shop.inside():
+        if not on_sqlite():
+            pytest.skip("PostgreSQL's plans have a test of their own")
+        driver = session.connection().connection.dbapi_connection
+    browser, planned = shop.signed_in(ada), []
+    # SQLite asks this while it plans a query, and at no other time.
+    driver.set_authorizer(lambda *asked: planned.append(asked) or 0)
+    counts = []
+    for _ in range(2):
+        planned.clear()
+        for path in ("/", "/checkout/gold", "/account/transactions"):
+            browser.open(path)
+        counts.append(len(planned))
+    driver.set_authorizer(None)
+    assert counts[0] > 0 == counts[1]
 
 
 def test_a_listener_sees_the_query(shop, ada):

@@ -18,7 +18,7 @@ from storefront.rules.content import tags
 from storefront.rules.places import country_names
 from storefront.rules.tracking import is_tracking
 from storefront.services.common import formats
-from storefront.services.common.cache import cached
+from storefront.services.common.cache import cached, remember
 from storefront.services.common.settings import Branding, General, ShopPages
 from storefront.services.gateways import gateways
 from storefront.services.orders import products
@@ -106,7 +106,8 @@ def _remembering_url_for(app: Flask) -> Callable[..., str]:
 
 
 def test_gateways() -> list[str]:
-    return [gettext(gateway.title) for gateway in gateways.enabled() if not gateway.live]
+    testing = (gettext(gateway.title) for gateway in gateways.enabled() if not gateway.live)
+    return remember((test_gateways, formats.language()), lambda: list(testing))
 
 
 def init_app(app: Flask, config: Config) -> None:

@@ -14,9 +14,10 @@ BY_HAND = "offline"
 VOIDED = "voided"
 """What pages show in place of `refunded`, since no money has moved."""
 
+# With `like` and a pattern, SQLite would plan these queries again each time that they run.
 _VOID = aliased(Payment)
 _VOIDED_AMOUNT = select(func.sum(_VOID.amount)).where(
-    _VOID.order_id == Order.id, _VOID.gateway == BY_HAND, _VOID.transaction_id.like("void-%")
+    _VOID.order_id == Order.id, _VOID.gateway == BY_HAND, _VOID.transaction_id.startswith("void-")
 )
 SHOWN_STATE = case(
     (Order.state != REFUNDED, type_coerce(Order.state, Text)),
@@ -24,7 +25,7 @@ SHOWN_STATE = case(
     else_=type_coerce(Order.state, Text),
 )
 """`shown_state` for queries."""
-IS_VOID_ENTRY = (Payment.gateway == BY_HAND) & Payment.transaction_id.like("void-%")
+IS_VOID_ENTRY = (Payment.gateway == BY_HAND) & Payment.transaction_id.startswith("void-")
 
 
 def _entry(order: Order) -> Payment | None:
