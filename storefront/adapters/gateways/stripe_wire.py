@@ -1,6 +1,6 @@
 """Stripe's way of writing parameters and signing events.
 
-Its SDK would add 10 MB to every worker for these two things. The tests compare both with the SDK.
+For these two things, its SDK would load a second HTTP client. The tests compare both with the SDK.
 """
 
 import hmac
