@@ -144,6 +144,8 @@ class Order(Base):
     gross: Mapped[Big]
     includes_tax: Mapped[bool] = mapped_column(default=False)
     credits: Mapped[int] = mapped_column(default=0)
+    credits_returned: Mapped[int] = mapped_column(default=0)
+    """How many of them were to go back. `verify` holds the ledger to this."""
     coupon_id: Mapped[int | None] = mapped_column(ForeignKey("coupons.id"))
     coupon_held_until: Mapped[datetime | None]
     coupon_limit: Mapped[int | None]

@@ -86,3 +86,27 @@ def test_the_orders_of_the_first_release_keep_their_terms_and_lose_no_fact(fresh
             assert order.terms.keys() <= Terms.__annotations__.keys()
             moved = {key: getattr(order, columns[key]) for key in columns if key in old[order.id]}
             assert order.terms | moved == old[order.id]
+
+
+@pytest.mark.parametrize("database", ["sqlite", "postgresql"])
+def test_earlier_returns_of_credits_are_taken_from_the_ledger(fresh, request, database):
+    on = {} if database == "sqlite" else {"DATABASE_URL": request.getfixturevalue("postgresql_url")}
+    with fresh(**on).app.app_context():
+        command.upgrade(schema.alembic_config(), "0027")
+        member = {"member_id": add("members", email="ada@example.com")}
+        product_id = add("products", kind="package", slug="pack")
+        usual = {"product_id": product_id, "purpose": "purchase", "tax_rate": "0", "credits": 100}
+        for reference, state, returns in (
+            ("A", "completed", ()),
+            ("B", "completed", (30,)),
+            ("C", "refunded", (30, 70)),
+        ):
+            order = {"order_id": add("orders", reference=reference, state=state, **usual | member)}
+            add("ledger", reason="order", change=-100, **order | member)
+            add("ledger", reason="level", change=5, **order | member)
+            for change in returns:
+                add("ledger", reason="refund", change=change, **order | member)
+        session.commit()
+        command.upgrade(schema.alembic_config(), "0028")
+        found = session.scalars(sa.select(Order.credits_returned).order_by(Order.reference)).all()
+    assert found == [0, 30, 100]

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from sqlalchemy import ColumnElement, func, select
+from sqlalchemy import ColumnElement, case, func, select
 
 from storefront.db import session
 from storefront.models.credits import Draw, Grant, LedgerLine
@@ -37,6 +37,8 @@ def _draws_explain_the_grants() -> Iterator[str]:
     ):
         yield f"Grant {grant_id}: its remainder is not its amount less what was drawn."
     of_line = drawn.where(Draw.line_id == LedgerLine.id).scalar_subquery()
-    spends = select(LedgerLine.id).where(LedgerLine.change < 0, of_line != -LedgerLine.change)
-    for line_id in session.scalars(spends):
+    # Any other line that adds credits brings a grant of its own, and draws on none.
+    draws = (LedgerLine.change < 0) | (LedgerLine.reason == "refund")
+    right = case((draws, -LedgerLine.change), else_=0)
+    for line_id in session.scalars(select(LedgerLine.id).where(of_line != right)):
         yield f"Ledger line {line_id}: its draws do not add up to it."

@@ -6,8 +6,10 @@ from sqlalchemy import ColumnElement, case, func, select
 
 from storefront.db import session
 from storefront.models.credits import Grant, LedgerLine
+from storefront.models.invoices import Invoice
 from storefront.models.orders import (
     CHARGE,
+    CHARGEBACK,
     COMPLETED,
     PAID,
     REFUNDED,
@@ -20,6 +22,7 @@ from storefront.models.pricing import Coupon
 from storefront.models.products import Product
 from storefront.models.subscriptions import Period
 from storefront.rules import pricing
+from storefront.rules.money import share
 from storefront.services.common.books import check, orders_where
 from storefront.services.gateways import rounding
 from storefront.services.orders.products import KINDS
@@ -41,42 +44,77 @@ def _order_lines_add_up() -> Iterator[str]:
             yield f"Order {row.reference}: its lines do not add up."
 
 
+def _payments(amount: ColumnElement[int]) -> ColumnElement[int]:
+    summed = select(func.coalesce(func.sum(amount), 0)).where(Payment.order_id == Order.id)
+    return summed.scalar_subquery()
+
+
+_CHARGED = _payments(case((Payment.kind == CHARGE, Payment.amount), else_=0))
+_CHARGED_BACK = _payments(case((Payment.kind == CHARGEBACK, Payment.amount), else_=0))
+_LEFT = _payments(case((Payment.kind == CHARGE, Payment.amount), else_=-Payment.amount))
+
+
 @check
 def _orders_match_their_payments() -> Iterator[str]:
-    def total(amount: ColumnElement[int]) -> ColumnElement[int]:
-        summed = select(func.coalesce(func.sum(amount), 0)).where(Payment.order_id == Order.id)
-        return summed.scalar_subquery()
-
-    charged = total(case((Payment.kind == CHARGE, Payment.amount), else_=0))
-    kept = total(case((Payment.kind == CHARGE, Payment.amount), else_=-Payment.amount))
     paid, in_money = Order.state.in_(PAID), Order.gross > 0
     twice = Order.id.in_(select(OrderFlag.order_id).filter_by(kind=FlagKind.PAID_TWICE))
-    yield from orders_where("is not paid in full", paid, charged < Order.gross)
-    yield from orders_where("was paid twice, unflagged", charged > Order.gross, ~twice)
-    yield from orders_where("has money but is not completed", ~paid, charged > 0)
+    yield from orders_where("is not paid in full", paid, Order.gross > _CHARGED)
+    yield from orders_where("was paid twice, unflagged", Order.gross < _CHARGED, ~twice)
+    yield from orders_where("has money but is not completed", ~paid, _CHARGED > 0)
+    odd = select(Payment.id).where(
+        Payment.order_id == Order.id,
+        (Payment.currency != Order.currency)
+        | ((Payment.kind == CHARGE) & (Payment.amount != Order.gross)),
+    )
+    yield from orders_where("has a payment of another amount or currency", odd.exists())
+    # As `Order.lost_its_money` has it.
+    completed, disputed = Order.state == COMPLETED, (_CHARGED_BACK > 0) & (Order.gross > _LEFT)
+    yield from orders_where("has none of its money left", completed, in_money, _LEFT <= 0)
+    yield from orders_where("has lost a dispute but is completed", completed, disputed)
     yield from orders_where(
-        "has none of its money left", Order.state == COMPLETED, in_money, kept <= 0
+        "is refunded but keeps its money", Order.state == REFUNDED, _LEFT > 0, ~disputed, ~twice
     )
-    yield from orders_where(
-        "is refunded but keeps its money",
-        Order.state == REFUNDED,
-        in_money,
-        kept >= Order.gross,
-        ~twice,
+
+
+@check
+def _orders_match_their_invoices() -> Iterator[str]:
+    def billed(column: ColumnElement[int]) -> ColumnElement[int]:
+        signed = case((Invoice.corrects_id.is_(None), column), else_=-column)
+        return select(func.sum(signed)).where(Invoice.order_id == Order.id).scalar_subquery()
+
+    gross, tax = billed(Invoice.gross.expression), billed(Invoice.tax.expression)
+    kept = case((_LEFT > 0, _LEFT), else_=0)
+    # A second payment is never invoiced, though it may make up for a refund that was credited.
+    query = select(Order.reference, Order.gross, Order.tax, kept, gross, tax).where(
+        Order.gross == _CHARGED, (gross != kept) | (gross != Order.gross) | (tax != Order.tax)
     )
-    spent = select(func.coalesce(func.sum(LedgerLine.change), 0)).where(
-        LedgerLine.order_id == Order.id, LedgerLine.reason.in_(("order", "refund"))
-    )
-    taken = spent.where(LedgerLine.reason == "order").scalar_subquery()
-    # A part may have gone back, as a share of a term that was ended early.
-    matches = case(
+    for reference, whole, whole_tax, left, *found in session.execute(query):
+        if found != [left, whole_tax - share(whole_tax, whole - int(left), whole)]:
+            yield f"Order {reference} does not match its invoices and credit notes."
+
+
+@check
+def _orders_match_their_credits() -> Iterator[str]:
+    def moved(reason: str) -> ColumnElement[int]:
+        summed = select(func.coalesce(func.sum(LedgerLine.change), 0))
+        lines = (LedgerLine.order_id == Order.id, LedgerLine.reason == reason)
+        return summed.where(*lines).scalar_subquery()
+
+    taken = case((Order.state.in_(PAID), Order.credits), else_=0)
+    # A completed order may have returned a part, as the share of a term that was ended early.
+    fits_its_state = case(
         (
             (Order.state == COMPLETED) & (Order.credits > 0),
-            (taken == -Order.credits) & (spent.scalar_subquery() < 0),
+            Order.credits_returned < Order.credits,
         ),
-        else_=spent.scalar_subquery() == 0,
+        else_=Order.credits_returned == taken,
     )
-    yield from orders_where("does not match its credit payment", ~matches)
+    yield from orders_where(
+        "does not match its credit payment", (moved("order") != -taken) | ~fits_its_state
+    )
+    yield from orders_where(
+        "has returned other credits than were due", moved("refund") != Order.credits_returned
+    )
 
 
 @check

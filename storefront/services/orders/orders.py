@@ -302,6 +302,7 @@ def revoke(order: Order, *, quietly: bool = False) -> None:
                 order, FlagKind.SHORTFALL, f"{shortfall} of its credits had already been spent."
             )
         if order.credits:
+            order.credits_returned = order.credits
             ledger.give_back(ledger.payment_of(order.id))
     ledger.leave_shared_grants(order.member_id, order.id)
     order.state = REFUNDED

@@ -84,6 +84,7 @@ def return_credits(order: Order, credits: int) -> None:
     """As with money, returning all of them takes back what the order granted."""
     with writing(order.member_id):
         if credits < ledger.kept_for(order.id):
+            order.credits_returned += credits
             line = ledger.give_back(ledger.payment_of(order.id), credits)
             refund_mails.send_for_credits(order, line)
         else:

@@ -34,7 +34,7 @@ def _drop(order: Order, mark: Payment) -> None:
     session.expire(order, ["payments"])
     order.paid_elsewhere = False
     flags.settle(order, FlagKind.PAID_TWICE)
-    if order.charged <= order.returned:
+    if order.lost_its_money:
         orders.revoke(order)
     orders.money_went_back(order)
 

@@ -36,3 +36,32 @@ def test_verify_finds_damage(shop, damage, complaint):
     result = shop.command("verify")
     assert result.exit_code == 1
     assert complaint in result.output
+
+
+NOTE = "WHERE corrects_id IS NOT NULL"
+UNLIKE_ITS_INVOICES = "does not match its invoices and credit notes"
+
+
+@pytest.mark.parametrize(
+    ("damage", "complaint"),
+    [
+        ("UPDATE orders SET state = 'refunded'", "is refunded but keeps its money"),
+        ("UPDATE payments SET kind = 'chargeback' WHERE kind = 'refund'", "has lost a dispute"),
+        ("UPDATE payments SET currency = 'USD' WHERE kind = 'refund'", "amount or currency"),
+        ("UPDATE payments SET kind = 'charge'", "amount or currency"),
+        ("UPDATE payments SET amount = amount + 1 WHERE kind = 'refund'", UNLIKE_ITS_INVOICES),
+        (f"DELETE FROM invoices {NOTE}", UNLIKE_ITS_INVOICES),
+        (f"UPDATE invoices SET net = net + 1, gross = gross + 1 {NOTE}", UNLIKE_ITS_INVOICES),
+        (f"UPDATE invoices SET net = net - 1, tax = tax + 1 {NOTE}", UNLIKE_ITS_INVOICES),
+    ],
+)
+def test_verify_knows_the_exact_figures_of_a_partial_refund(shop, damage, complaint):
+    shop.load(levels=[GOLD], tax_rules=[{"rate": "19"}])
+    ada = shop.join()
+    shop.signed_in(ada).buy("gold")
+    shop.post(f"/orders/{shop.orders(ada)[0]['id']}/refund", amount="3.33")
+    assert shop.problems() == []
+    shop.check_books = False
+    with shop.inside(), writing():
+        session.execute(text(damage))
+    assert any(complaint in each for each in shop.problems())

@@ -1,10 +1,12 @@
 """Cancelling, withdrawing and refunds, where the member paid in credits."""
 
 import pytest
-from sqlalchemy import update
+from sqlalchemy import delete, update
 
 from storefront.db import session, writing
+from storefront.models.credits import Draw
 from storefront.models.orders import Order
+from storefront.services.credits import ledger
 from tests.kit.rights import MONTHLY, YEARLY, cancel, newest_statement, withdraw
 from tests.kit.shop import PACK
 from tests.services.memberships.kit import run_at
@@ -128,3 +130,40 @@ def test_verify_still_compares_an_order_with_its_credits(shop, ada, change):
         session.execute(update(Order).values(**change))
     shop.check_books = False
     assert any("does not match its credit payment" in each for each in shop.problems())
+
+
+def complaints(shop):
+    shop.check_books = False
+    return [each.split(" ", 2)[2] for each in shop.problems()]
+
+
+@pytest.mark.parametrize("returned", [1, 49, 51, 99])
+def test_verify_finds_a_share_of_the_wrong_size(shop, ada, clock, monkeypatch, returned):
+    subscribe(shop, ada)
+    give_back = ledger.give_back
+    monkeypatch.setattr(ledger, "give_back", lambda paid, _due: give_back(paid, returned))
+    give_notice_halfway(shop, ada, clock).press("Refund, and shorten")
+    assert complaints(shop) == ["has returned other credits than were due."]
+
+
+@pytest.mark.parametrize("notice", [True, False])
+def test_verify_finds_a_share_that_went_back_twice_or_unasked(shop, ada, clock, notice):
+    subscribe(shop, ada)
+    run_at(clock, shop, "2027-12-31T12:00")
+    if notice:
+        clock("2028-09-01T12:00")
+        cancel(shop, ada)
+        newest_statement(shop).press("Refund, and shorten")
+        assert (shop.balance(ada), shop.problems()) == (25, [])
+    renewal = shop.orders(ada)[0]["id"]
+    with shop.inside():
+        ledger.give_back(ledger.payment_of(renewal), 25)
+    assert complaints(shop) == ["has returned other credits than were due."]
+
+
+def test_verify_finds_a_return_that_reached_no_grant(shop, ada):
+    subscribe(shop, ada)
+    refund_newest(shop, ada)
+    with shop.inside(), writing():
+        session.execute(delete(Draw).where(Draw.credits < 0))
+    assert any("its draws do not add up" in each for each in complaints(shop))
