@@ -11,6 +11,7 @@ order_completed = Signal("Sender: the Order, after its product was granted.")
 order_cancelled = Signal("Sender: the Order, with its `cancel_reason`.")
 order_refunded = Signal("Sender: the Order, after its product was revoked.")
 payment_recorded = Signal("Sender: the Payment, a charge, refund or chargeback.")
+renewal_began = Signal("Sender: the completed Order whose method, named late, now renews it.")
 
 subscriptions_changed = Signal("Sender: the Member whose periods changed, began or ended.")
 item_changed = Signal("Sender: the Item whose periods changed, began or ended.")

@@ -89,6 +89,7 @@ class SubscriptionKind(ProductKind):
         if order.auto_renew and last and last.order_id == order.id and not overruled:
             subscription.auto_renew, subscription.method_id = True, order.method_id
             subscriptions.settle(subscription)
+            events.renewal_began.send(order)
 
     def revoke(self, order: Order) -> None:
         undoing.undo(order)

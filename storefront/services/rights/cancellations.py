@@ -15,6 +15,7 @@ from storefront.db import session, writing
 from storefront.errors import Conflict, NotFound
 from storefront.models.buyer_rights import Ending, Endings, Outcome, Statement, UnpaidEnding
 from storefront.models.members import Member
+from storefront.models.order_records import ChoiceCount
 from storefront.models.orders import COMPLETED, PENDING, Order
 from storefront.models.products import Level, Subscribable
 from storefront.models.subscriptions import Period, Subscription
@@ -53,18 +54,40 @@ def _running(member: Member) -> list[Subscription]:
     return subscriptions.every(member.id, unended | goes_on)
 
 
-def _being_paid(member: Member, held: list[Subscription]) -> list[Order]:
-    """Orders that will have a running subscription to cancel only once their money arrives."""
+def _being_paid(member: Member) -> list[Order]:
+    """Purchases of time whose money is on its way."""
     pending = select(Order).filter_by(member_id=member.id, completed_at=None).order_by(Order.id)
-    running = {each.id for each in held}
     return [
         order
         for order in session.scalars(pending)
         if order.state == PENDING
         and not (order.change or order.renews_id)
         and isinstance(order.product, Subscribable)
-        and not (order.continues and order.continues.subscription_id in running)
     ]
+
+
+def _not_begun(member: Member, held: list[Subscription]) -> list[Order]:
+    """Orders that will have a running subscription to cancel only once their money arrives."""
+    running = {each.id for each in held}
+    return [
+        order
+        for order in _being_paid(member)
+        if not (order.continues and order.continues.subscription_id in running)
+    ]
+
+
+def _starting_renewal(member: Member, held: list[Subscription]) -> list[tuple[Order, Subscription]]:
+    """Orders whose money will switch on the renewal of one of these."""
+    off = {_choices(each): each for each in held if not each.auto_renew}
+    return [
+        (order, off[order.continues])
+        for order in _being_paid(member)
+        if order.auto_renew and order.continues in off
+    ]
+
+
+def _choices(subscription: Subscription) -> ChoiceCount:
+    return ChoiceCount(subscription.id, subscription.renewal_choices)
 
 
 def _words(text: str) -> str:
@@ -87,7 +110,7 @@ def _named(text: str, names: Iterable[tuple[str, int]]) -> set[int]:
 def _meant(member: Member, text: str) -> tuple[list[Subscription], list[Order]]:
     """Those that the text names: by their product, their item or an order's reference."""
     held = _running(member)
-    unpaid = _being_paid(member, held)
+    unpaid = _not_begun(member, held)
     if _words(text).strip() in _ALL:
         return held, unpaid
     bought = [(each.product_id, each.item) for each in held]
@@ -245,8 +268,9 @@ def _end_unpaid(order: Order, statement: Statement) -> UnpaidEnding:
 
 
 @events.order_completed.connect
+@events.renewal_began.connect
 def _end_what_has_now_begun(order: Order) -> None:
-    """A cancellation for a later date has waited for this order's subscription."""
+    """A cancellation for a later date has waited for this order's subscription to renew."""
     if not (order.auto_renew and order.subscription_id) or order.renews_id:
         return
     theirs = select(Statement).filter_by(member_id=order.member_id).order_by(Statement.id)
@@ -258,11 +282,12 @@ def _end_what_has_now_begun(order: Order) -> None:
             continue
         subscription = session.get_one(Subscription, order.subscription_id)
         if not subscription.auto_renew:
-            # No method is known yet, and one that is named later must not renew it without end.
-            order.auto_renew = False
+            # It goes on waiting, for the gateway may yet name a method.
             continue
         ending = _end(subscription, statement)
-        statement.endings = Endings((*endings.each, ending), others)
+        # An end that was given before this order added its time no longer holds. A refund does.
+        kept = (e for e in endings.each if e.early or e.subscription_id != subscription.id)
+        statement.endings = Endings((*kept, ending), others)
         if ending.early:
             statement.settled_at = None
         _confirm(statement, order.member, statement.endings)
@@ -272,7 +297,12 @@ def carry_out(statement: Statement, member: Member, contract: str) -> bool:
     held, unpaid = _meant(member, contract)
     if not (held or unpaid):
         return False
+    starting = _starting_renewal(member, held)
     endings = tuple(_end(each, statement) for each in held)
+    for order, subscription in starting:
+        # Or the choice just counted would overrule the order at once, whatever date was asked for.
+        order.continues = _choices(subscription)
+        unpaid.append(order)
     statement.endings = Endings(endings, tuple(_end_unpaid(each, statement) for each in unpaid))
     if not (statement.for_cause or any(each.early or each.billed_by for each in endings)):
         statement.settled_at = now()

@@ -403,12 +403,73 @@ def test_a_method_that_is_named_late_does_not_bring_renewal_back(shop, ada, mark
     shop.signed_in(ada).order("plus", auto_renew=True).press("delay")
     if not marked_first:
         cancel(shop, ada, end_on=day)
-    with shop.inside():
-        payments.mark_paid(orders.get(shop.orders(ada)[0]["id"]))
+    mark_newest_paid(shop, ada)
     if marked_first:
         cancel(shop, ada, end_on=day)
     debit_arrives(shop, ada)
     assert (shop.holds(ada), renewing(shop, ada)) == (["plus"], [])
+
+
+def mark_newest_paid(shop, ada):
+    with shop.inside():
+        payments.mark_paid(orders.get(shop.orders(ada)[0]["id"]))
+
+
+@pytest.mark.parametrize(("named", "ends"), [("01-05", "2027-04-01"), ("03-20", "2027-02-01")])
+def test_the_date_waits_for_a_method_that_is_named_late(clock, shop, ada, named, ends):
+    shop.signed_in(ada).order("plus", auto_renew=True).press("delay")
+    cancel(shop, ada, end_on="2027-03-15")
+    mark_newest_paid(shop, ada)
+    clock(f"2027-{named}T12:00")
+    debit_arrives(shop, ada)
+    assert f"ends on {date.fromisoformat(ends):%b} 1" in shop.mailed_text("cancellation_received")
+    month_ends = (f"2027-{day}T12:00" for day in ("01-31", "02-28", "03-31", "04-30"))
+    live_through(shop, clock, *(each for each in month_ends if each > f"2027-{named}"))
+    assert (last_end(shop, ada), renewing(shop, ada)) == (ends, [])
+
+
+def buy_more_with_renewal(shop, ada):
+    """The running subscription does not renew, and will once this debit arrives."""
+    shop.signed_in(ada).buy("plus", auto_renew=False)
+    shop.signed_in(ada).order("plus", auto_renew=True, gateway="test").press("delay")
+
+
+@pytest.mark.parametrize(
+    ("days", "ends"),
+    [
+        (["2027-04-15"], "2027-05-01"),
+        (["2027-01-20"], "2027-03-01"),
+        ([""], "2027-03-01"),
+        (["2027-03-15", "2027-04-15"], "2027-04-01"),
+        (["2027-04-15", ""], "2027-03-01"),
+        (["", "2027-04-15"], "2027-03-01"),
+    ],
+)
+def test_more_time_that_is_being_paid_renews_until_the_date(clock, shop, ada, days, ends):
+    buy_more_with_renewal(shop, ada)
+    for day in days:
+        cancel(shop, ada, end_on=day)
+    debit_arrives(shop, ada)
+    if all(days):
+        said = shop.mailed_text("cancellation_received")
+        assert said.count("ends on") == 1 and f"ends on {date.fromisoformat(ends):%b} 1" in said
+    live_through(shop, clock, "2027-02-28T12:00", "2027-03-31T12:00", "2027-04-30T12:00")
+    assert (last_end(shop, ada), renewing(shop, ada)) == (ends, [])
+
+
+@pytest.mark.parametrize("day", ["", "2027-02-15"])
+@pytest.mark.parametrize("paid_first", [False, True])
+def test_cancelling_more_time_can_be_undone(clock, shop, ada, day, paid_first):
+    buy_more_with_renewal(shop, ada)
+    cancel(shop, ada, end_on=day)
+    link = undo_link(shop)
+    if paid_first:
+        debit_arrives(shop, ada)
+    shop.guest().open(link).press("Undo it, and go on paying")
+    if not paid_first:
+        debit_arrives(shop, ada)
+    live_through(shop, clock, "2027-02-28T12:00")
+    assert (last_end(shop, ada), renewing(shop, ada)) == ("2027-04-01", ["plus"])
 
 
 def test_cancelling_all_covers_a_first_purchase_that_is_being_paid(shop, ada):
