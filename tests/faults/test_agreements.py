@@ -11,7 +11,8 @@ from tests.kit import agreements
 thorough = pytest.mark.thorough
 
 
-@pytest.mark.parametrize("seed", [1, *(pytest.param(n, marks=thorough) for n in (2, 3))])
+@thorough
+@pytest.mark.parametrize("seed", [1, 2, 3])
 def test_every_charge_was_agreed_to(shop, seed):
     seen = agreements.simulate(shop, seed, steps=120)
     assert seen["renewal"] and seen["moved"] and seen["change"] + seen["scheduled"]

@@ -7,9 +7,8 @@ from storefront.adapters.gateways.base import GatewayError, NoAnswer
 from tests.kit import simulation
 
 
-@pytest.mark.parametrize(
-    "seed", [1, *(pytest.param(n, marks=pytest.mark.thorough) for n in (2, 3, 4))]
-)
+@pytest.mark.thorough
+@pytest.mark.parametrize("seed", [1, 2, 3, 4])
 def test_the_books_survive_lost_replies_and_crashes(shop, seed):
     seen = simulation.simulate(shop, seed, steps=200)
     assert seen["charges"] and seen["crashes"]
