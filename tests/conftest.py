@@ -8,7 +8,6 @@ import pytest
 import time_machine
 from argon2 import PasswordHasher
 from hypothesis import HealthCheck, settings
-from sqlalchemy import event
 
 from storefront import create_app
 from storefront.adapters import pdf
@@ -16,7 +15,7 @@ from storefront.extensions import db
 from storefront.services.operations import schema
 from storefront.services.people import passwords
 from tests.kit import tools
-from tests.kit.databases import POSTGRESQL_URL, Rewinder, postgresql_database
+from tests.kit.databases import POSTGRESQL_URL, Refiller, Rewinder, postgresql_database, tune_sqlite
 from tests.kit.servers import missing
 from tests.kit.shop import Shop, utc
 
@@ -30,6 +29,11 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 QUICK_IN_CHROMIUM = "test_the_main_job_in_chromium"
+
+
+def pytest_configure():
+    # At the usual thresholds the collector walks the same live objects over and over.
+    gc.set_threshold(50_000, 50)
 
 
 @pytest.hookimpl(tryfirst=True)
@@ -86,30 +90,31 @@ def _installation(tmp_path_factory):
         app.testing = True
         with app.app_context():
             if not POSTGRESQL_URL:
-                # Waiting for the disk proves nothing here. The servers that tests start do wait.
-                event.listen(db.engine, "connect", lambda c, _: c.execute("PRAGMA synchronous=OFF"))
+                tune_sqlite(db.engine)
             schema.upgrade()
             # The tests run far more kinds of statement than the usual cache holds.
             db.engine.update_execution_options(compiled_cache={})
-            rewinder = Rewinder(db.engine)
+            engine = db.engine
+        first = Shop(app, environ)
+        first.settings(gateways=["test", "offline"])
+        rewinder = Rewinder(engine) if POSTGRESQL_URL else Refiller(engine)
         # Or each full collection would walk every module that the tests have imported.
         gc.collect()
         gc.freeze()
-        gc.set_threshold(50_000)
-        yield app, environ, rewinder
-        rewinder.engine.dispose()
+        yield first, rewinder
+        rewinder.close()
+        engine.dispose()
 
 
 @pytest.fixture
 def shop(_installation):
     """An empty shop with the test and offline gateways, whose books must be right at the end."""
-    app, environ, rewinder = _installation
+    first, rewinder = _installation
     rewinder.rewind()
-    app.extensions.pop("storefront.cache", None)
-    shop = Shop(app, environ)
+    first.app.extensions.pop("storefront.cache", None)
+    shop = Shop(first.app, first.environ, first.key)
     shutil.rmtree(shop.folder)
     (shop.folder / "files").mkdir(parents=True)
-    shop.settings(gateways=["test", "offline"])
     yield shop
     assert not shop.check_books or shop.problems() == []
 

@@ -58,12 +58,12 @@ class Walk:
         return endpoint, args.get("slug") if "settings" in endpoint else None
 
     def note_forms(self, page):
-        for form in page.soup.select("form[method=post]"):
+        for form in page.tree.xpath("//form[@method = 'post']"):
             url = page.url.join(form.get("action") or str(page.url))
-            controls = form.select("[name]:not([name=csrf_token], [name=_version])")
-            names = {c["name"] for c in controls if c.get("type") != "checkbox"}
-            if button := form.select_one("button[value=pay]") or form.select_one("button"):
-                self.forms.setdefault(self.key(url, "POST"), (page, button, sorted(names)))
+            names = set(map(str, form.xpath(".//*[not(@type = 'checkbox')]/@name")))
+            names -= {"csrf_token", "_version"}
+            if buttons := form.xpath(".//button[@value = 'pay']") or form.xpath(".//button"):
+                self.forms.setdefault(self.key(url, "POST"), (page, buttons[0], sorted(names)))
 
     def send(self, method, url, **options):
         try:

@@ -5,10 +5,14 @@ from functools import cached_property
 
 import httpx
 from bs4 import BeautifulSoup
+from lxml import etree
 
 PASSWORD = "a long enough password"
 # Shared, because building one takes long enough to spread out racing requests.
 TLS = ssl.create_default_context()
+_SHOWN = etree.XPath(
+    "body//text()[not(parent::script or parent::style or ancestor::template)]", smart_strings=False
+)
 
 
 class Page:
@@ -21,8 +25,14 @@ class Page:
         return BeautifulSoup(self.response.text, "html.parser")
 
     @cached_property
+    def tree(self):
+        """For the kit's own reading of forms and text: it is parsed far faster than `soup`."""
+        root = etree.HTML(self.response.text.encode(), etree.HTMLParser(encoding="utf-8"))
+        return etree.Element("html") if root is None else root
+
+    @cached_property
     def text(self):
-        return " ".join((self.soup.body or self.soup).get_text(" ").split())
+        return " ".join(" ".join(_SHOWN(self.tree)).split())
 
     def __contains__(self, words):
         return words in self.text
@@ -44,25 +54,32 @@ class Page:
     def click(self, label):
         return self.visitor.open(self.link(label))
 
+    def has(self, attribute, value):
+        return bool(self.tree.xpath(f"//*[@{attribute} = $value]", value=value))
+
+    @property
+    def buttons(self):
+        return self.tree.xpath("//form//button")
+
     def form(self, button, /, **typed):
         """The URL and data that pressing `button` (its value, or words of its label) would send."""
-        buttons = self.soup.select("form button")
-        named = [b for b in buttons if b.get("value") == button]
-        pressed = next(iter(named or [b for b in buttons if button in b.get_text()]), None)
-        assert pressed, f"no button “{button}” on {self!r}"
-        return self.submission(pressed, **typed)
+        named = [b for b in self.buttons if b.get("value") == button]
+        found = named or [b for b in self.buttons if button in "".join(b.itertext())]
+        assert found, f"no button “{button}” on {self!r}"
+        return self.submission(found[0], **typed)
 
     def submission(self, pressed, /, **typed):
-        form = pressed.find_parent("form")
-        controls = form.select("input[name], select[name], textarea[name]")
-        assert not typed.keys() - {c["name"] for c in controls}, f"no field of {typed} on {self!r}"
+        form = next(pressed.iterancestors("form"))
+        controls = [c for c in form.iter("input", "select", "textarea") if "name" in c.attrib]
+        names = {control.get("name") for control in controls}
+        assert not typed.keys() - names, f"no field of {typed} on {self!r}"
         data = {}
         for control in controls:
             if (value := _sent_by(control)) is not None:
-                data.setdefault(control["name"], []).append(value)
+                data.setdefault(control.get("name"), []).append(value)
         data |= {name: "y" if value is True else value for name, value in typed.items()}
         if pressed.get("name"):
-            data[pressed["name"]] = pressed["value"]
+            data[pressed.get("name")] = pressed.attrib["value"]
         url = self.url.join(pressed.get("formaction") or form.get("action") or str(self.url))
         return url, {name: value for name, value in data.items() if value is not False}
 
@@ -76,14 +93,14 @@ class Page:
 
 
 def _sent_by(control):
-    if control.has_attr("disabled") or control.get("type") == "file":
+    if "disabled" in control.attrib or control.get("type") == "file":
         return None
-    if control.name == "textarea":
-        return control.get_text().removeprefix("\r").removeprefix("\n")
-    if control.name == "select":
-        option = control.find("option", selected=True) or control.find("option")
-        return option and option["value"]
-    if control.get("type") in ("checkbox", "radio") and not control.has_attr("checked"):
+    if control.tag == "textarea":
+        return (control.text or "").removeprefix("\n")
+    if control.tag == "select":
+        options = control.xpath(".//option[@selected]") or control.xpath("(.//option)[1]")
+        return options[0].attrib["value"] if options else None
+    if control.get("type") in ("checkbox", "radio") and "checked" not in control.attrib:
         return None
     return control.get("value", "")
 
@@ -106,8 +123,8 @@ class Visitor(httpx.Client):
 
         tab.route("**/*", answer)
 
-    def sign_in(self, email, password=PASSWORD):
-        return self.open("/login").press("Sign in", email=email, password=password)
+    def sign_in(self, email, password=PASSWORD, follow=True):
+        return self.open("/login").press("Sign in", follow=follow, email=email, password=password)
 
     def review(self, slug, **typed):
         """The checkout with its totals. A guest gives `email`."""
@@ -115,7 +132,7 @@ class Visitor(httpx.Client):
         usual = {"gateway": "test", "country": "DE"} | (
             {"name": "Guest"} if "email" in typed else {}
         )
-        present = {k: v for k, v in usual.items() if page.soup.find(attrs={"name": k})}
+        present = {k: v for k, v in usual.items() if page.has("name", k)}
         return page.press("update", **present | typed)
 
     def order(self, slug, password=PASSWORD, auto_renew=None, **typed):
@@ -124,9 +141,7 @@ class Visitor(httpx.Client):
         if auto_renew is not None:
             last["auto_renew"] = auto_renew
         page = self.review(slug, **typed)
-        return page.press(
-            "pay", **last | ({"consent": True} if page.soup.find(id="consent") else {})
-        )
+        return page.press("pay", **last | ({"consent": True} if page.has("id", "consent") else {}))
 
     def buy(self, slug, card=None, **typed):
         return self.order(slug, **typed).press("approve", **({"card": card} if card else {}))

@@ -5,7 +5,7 @@ import secrets
 import sqlite3
 from contextlib import closing, contextmanager
 
-from sqlalchemy import create_engine, make_url, text
+from sqlalchemy import create_engine, event, make_url, text
 
 from storefront.config import database_url
 from storefront.extensions import metadata
@@ -26,6 +26,17 @@ def postgresql_database(server_url):
         with engine.connect() as connection:
             connection.execute(text(f"DROP DATABASE {name} WITH (FORCE)"))
         engine.dispose()
+
+
+def tune_sqlite(engine):
+    @event.listens_for(engine, "do_connect")
+    def keep_every_statement_prepared(_dialect, _record, _arguments, options):
+        options["cached_statements"] = 5000
+
+    @event.listens_for(engine, "connect")
+    def never_wait_for_the_disk(connection, _record):
+        """That proves nothing here. The servers that tests start do wait."""
+        connection.execute("PRAGMA synchronous=OFF")
 
 
 class Rewinder:
@@ -59,3 +70,50 @@ class Rewinder:
             for table, rows in self.rows.items():
                 if rows:
                     connection.execute(table.insert(), [dict(row) for row in rows])
+
+    def close(self):
+        if self.engine.name == "sqlite":
+            self.copy.close()
+
+
+class Refiller(Rewinder):
+    """For a nearly empty SQLite database. It puts back the rows, unless the schema has changed.
+
+    Copying the whole file makes each connection read the schema and prepare its statements again.
+    """
+
+    def __init__(self, engine):
+        super().__init__(engine)
+        self.target = sqlite3.connect(engine.url.database)
+        self.target.execute("PRAGMA synchronous=OFF")
+        self.version = self._schema_version()
+        tables = dict(self.copy.execute("SELECT name, sql FROM sqlite_master WHERE type = 'table'"))
+        self.indexes = [name for name, sql in tables.items() if "USING fts5" in sql]
+        # SQLite's own come last, since inserting into the others moves its sequences.
+        self.rows = {
+            name: self.copy.execute(f'SELECT * FROM "{name}"').fetchall()
+            for name in sorted(tables, key=lambda name: name.startswith("sqlite_"))
+            if not name.startswith(tuple(self.indexes))
+        }
+
+    def _schema_version(self):
+        return self.target.execute("PRAGMA schema_version").fetchall()
+
+    def rewind(self):
+        if self._schema_version() != self.version:
+            super().rewind()
+            self.version = self._schema_version()
+            return
+        with self.target as target:
+            for name, rows in self.rows.items():
+                if target.execute(f'SELECT * FROM "{name}"').fetchall() != rows:
+                    target.execute(f'DELETE FROM "{name}"')
+                    for row in rows:
+                        marks = ", ".join("?" * len(row))
+                        target.execute(f'INSERT INTO "{name}" VALUES ({marks})', row)
+            for name in self.indexes:
+                target.execute(f"INSERT INTO {name} ({name}) VALUES ('rebuild')")
+
+    def close(self):
+        self.target.close()
+        super().close()

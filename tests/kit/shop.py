@@ -25,14 +25,14 @@ def utc(text):
 
 
 class Shop:
-    def __init__(self, app, environ):
+    def __init__(self, app, environ, key=None):
         self.app, self.environ = app, environ
         self.config = app.extensions["storefront.config"]
         self.folder, self.base_url = self.config.instance, self.config.base_url
         self.transport = httpx.WSGITransport(app=self._serve)
         self.check_books = True
         with self.inside():
-            self.key = api_keys.create("tests")
+            self.key = key or api_keys.create("tests")
 
     def _serve(self, environ, start_response):
         # WSGI wants the path's bytes as Latin-1, and httpx hands over decoded text.
@@ -68,8 +68,9 @@ class Shop:
 
     def signed_in(self, address):
         visitor = self.guest()
-        page = visitor.sign_in(address)
-        assert "/login" not in page.path, page
+        page = visitor.sign_in(address, follow=False)
+        assert page.response.is_redirect, page
+        assert "/login" not in page.response.headers["Location"], page
         return visitor
 
     def join(self, name="ada", credits=0, **more):
