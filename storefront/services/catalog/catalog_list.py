@@ -10,6 +10,7 @@ from storefront.db import session, writing
 from storefront.errors import Conflict, Refused
 from storefront.models.base import Base
 from storefront.rules.text import is_clean
+from storefront.services.catalog import slugs
 from storefront.services.common import fields
 
 CATALOG_LISTS: dict[str, "CatalogList"] = {}
@@ -60,6 +61,13 @@ class CatalogList:
     def suggested(self) -> dict[str, Any]:
         """What the admin's form for a new entry starts with."""
         return {}
+
+    def completed(self, values: Mapping[str, Any], row: Any) -> Mapping[str, Any]:
+        """What the admin's form sent, with what may be left empty there but not in a file."""
+        if values.get("slug") != "":
+            return values
+        slug = row.slug if row else slugs.from_title(values["title"], self.model)
+        return {**values, "slug": slug}
 
     def read(self, row: Any, name: str) -> Any:
         return getattr(row, name)

@@ -1,5 +1,6 @@
 """Custom checkout fields in the catalogue."""
 
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal
 
 from pydantic import Field
@@ -9,6 +10,7 @@ from storefront.db import session
 from storefront.errors import Refused
 from storefront.models.custom_fields import CustomField
 from storefront.models.products import Product
+from storefront.services.catalog import slugs
 from storefront.services.catalog.catalog_list import CatalogList
 from storefront.services.catalog.products import ProductSlugs, referred
 from storefront.services.common.fields import Flag, Line, Name, Schema, matching
@@ -20,12 +22,16 @@ FieldName = Annotated[
 
 class FieldEntry(Schema):
     label: Name
-    name: FieldName = Field(description="Its name in the tag [CUSTOM:NAME] and in webhooks.")
+    name: Annotated[FieldName, slugs.Follows("label")] = Field(
+        description="Its name in the tag [CUSTOM:NAME] and in webhooks."
+    )
     kind: Literal["text", "choice", "checkbox"] = "text"
     choices: list[Name] = Field([], max_length=300, description="For a choice: S, M, L.")
     hint: Line = Field("", description="Shown below the field.")
     required: Flag = Field(False, description="A required checkbox must be ticked.")
-    products: ProductSlugs = Field([], title="Only for these products", description="None: all.")
+    products: ProductSlugs = Field(
+        [], title="Only for these products", description="With none ticked, every checkout asks."
+    )
     published: Flag = True
 
 
@@ -38,6 +44,13 @@ class CustomFields(CatalogList):
             raise Refused("List the choices, with commas between them.", "choices")
         if any("," in choice for choice in entry.choices):
             raise Refused("A choice cannot contain a comma.", "choices")
+
+    def completed(self, values: Mapping[str, Any], row: CustomField | None) -> Mapping[str, Any]:
+        if values["name"]:
+            return values
+        names = CustomField.name.expression
+        name = row.name if row else slugs.name_from_label(values["label"], names)
+        return {**values, "name": name}
 
     def read(self, row: CustomField, name: str) -> Any:
         if name != "products":

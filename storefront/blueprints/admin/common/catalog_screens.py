@@ -11,7 +11,6 @@ from storefront.blueprints.admin.common.editing import Values, edit_page, takes_
 from storefront.blueprints.admin.common.lists import Badge, Column, Filter, Listing
 from storefront.blueprints.admin.common.routing import found, log, may, reporting, route
 from storefront.db import session, writing
-from storefront.services.catalog import slugs
 from storefront.services.catalog.catalog_list import CATALOG_LISTS
 
 PUBLISHED = Column(
@@ -67,10 +66,7 @@ def add_screens(
         saved = [row]
 
         def save(values: Values) -> None:
-            if values.get("slug") == "":
-                slug = row.slug if row else slugs.from_title(values["title"], catalog_list.model)
-                values = {**values, "slug": slug}
-            saved[0] = catalog_list.save(values, row)
+            saved[0] = catalog_list.save(catalog_list.completed(values, row), row)
 
         return edit_page(
             label(row) if row else f"New {singular}",

@@ -49,6 +49,20 @@ FOLDED: dict[str, dict[str, str]] = {
         "How often": "payments limit member_limit uses",
         "For whom and what": "member products",
     },
+    "UpgradeEntry": {"Title and visibility": "title published"},
+    "TaxRuleEntry": {
+        "Only a part of the country": "state city postcode",
+        "Businesses or consumers only": "vies",
+    },
+    "FieldEntry": {
+        "Only for some products": "products",
+        "Hint, name and visibility": "hint name published",
+    },
+    "WebhookEntry": {"Groups in the other system": "joins leaves single"},
+    "SqlEntry": {
+        "More about groups": "leaves single",
+        "SQL for levels": "on_gain on_loss",
+    },
     "GroupEntry": {"Credits for its members": "join_credits period_credits period rollover"},
     "General": {
         "How amounts are written": "currency_symbol hide_currency",
@@ -61,14 +75,20 @@ FOLDED: dict[str, dict[str, str]] = {
 }
 """By the name of the form's schema. A key also stands for the keys of its table."""
 
+_OPEN_WHEN_USED = ("TaxRuleEntry", "WebhookEntry", "SqlEntry")
+"""With a filled section closed, the rest would mislead: a rule for one city, as one for all."""
+
 
 @dataclass(frozen=True)
 class Section:
     heading: str
     fields: list[Field]
+    opens_when_used: bool = False
 
     @property
-    def has_error(self) -> bool:
+    def is_open(self) -> bool:
+        if self.opens_when_used and any(field.data for field in self.fields):
+            return True
         return request.method == "POST" and any(field.errors for field in self.fields)
 
 
@@ -76,7 +96,11 @@ def arrange(form: Form, schema: str) -> list[Section]:
     """The first has no heading. A list of boxes with nothing to tick is left out."""
     shown = [field for field in form if field.type != "CheckboxesField" or field.choices]  # type: ignore[attr-defined]
     folded = [
-        Section(heading, [f for key in keys.split() for f in shown if f.name.split("__")[0] == key])
+        Section(
+            heading,
+            [f for key in keys.split() for f in shown if f.name.split("__")[0] == key],
+            schema in _OPEN_WHEN_USED,
+        )
         for heading, keys in FOLDED.get(schema, {}).items()
     ]
     taken = {field.name for section in folded for field in section.fields}

@@ -28,6 +28,7 @@ from wtforms import (
 from storefront.blueprints.admin.common.routing import may
 from storefront.errors import Refused
 from storefront.rules.periods import Duration, is_bare_date, parse_moment
+from storefront.services.catalog.slugs import Follows
 from storefront.services.common import media
 from storefront.services.common.fields import SELLERS_TEXT, Choices, Widget
 from storefront.services.common.settings import General
@@ -62,6 +63,12 @@ class _Key:
     @property
     def widget(self) -> Widget:
         return next((mark for mark in self.marks if isinstance(mark, Widget)), Widget("text"))
+
+    @property
+    def follows(self) -> str | None:
+        """The key that this one is made from, if it is left empty."""
+        marked = (mark.key for mark in self.marks if isinstance(mark, Follows))
+        return "title" if self.name == "slug" else next(marked, None)
 
     @property
     def is_list(self) -> bool:
@@ -111,7 +118,7 @@ def _hooks(key: _Key) -> dict[str, str]:
         return {"list": "lengths"}
     if SELLERS_TEXT in key.marks and key.widget.kind == "textarea" and may("edit"):
         return {"data-preview": url_for("admin.preview")}
-    return {"placeholder": "From the title"} if key.name == "slug" else {}
+    return {"placeholder": f"From the {key.follows}"} if key.follows else {}
 
 
 def _field(key: _Key) -> Any:
@@ -147,7 +154,7 @@ def _field(key: _Key) -> Any:
         hint = f"{options['description']} Once saved it is not shown; leave it empty to keep it."
         return PasswordField(label, description=hint, render_kw={"autocomplete": "new-password"})
     options["render_kw"] = _hooks(key)
-    required = key.info.is_required() and key.name != "slug"
+    required = key.info.is_required() and not key.follows
     options["validators"] = [forms.Required()] if required else []
     if choices:
         blank = (
@@ -191,6 +198,9 @@ class SchemaForm:
             if key.row_schema and request.method != "POST":
                 # One empty row, to add another.
                 self.form[key.name].append_entry()
+            if key.widget.kind == "secret" and key.info.is_required() and not stored:
+                # A new record has no secret that an empty field could keep.
+                self.form[key.name].flags.required = True
             if key.widget.kind == "image":
                 self.form[key.name].stored = _at(self._stored, key)
 

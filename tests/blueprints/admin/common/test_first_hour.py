@@ -1,5 +1,7 @@
 """The admin as a new seller meets it: short forms, a short menu, and one search box."""
 
+import re
+
 import pytest
 
 from storefront.blueprints.admin.common import form_sections, menu
@@ -75,6 +77,63 @@ def test_every_form_of_the_catalogue_opens_short(shop):
     for name in CATALOG_LISTS:
         page = admin.open(f"/admin/{name.replace('_', '-')}/new")
         assert (page.status, len(open_fields(page)) <= 8) == (200, True), name
+
+
+@pytest.mark.parametrize(
+    ("path", "first"),
+    [
+        ("tax-rules/new", "rate country published"),
+        ("custom-fields/new", "label kind choices required"),
+        ("upgrades/new", "from to min_days max_days percent amount"),
+        ("integrations/new/webhook", "name address secret events active"),
+        ("integrations/new/sql", "name address on_join on_leave joins active"),
+    ],
+)
+def test_these_forms_open_with_what_most_sellers_need(shop, path, first):
+    page = shop.admin().open(f"/admin/{path}")
+    shown = page.soup.select(".editor > fieldset [name], .fold[open] [name]")
+    assert list(dict.fromkeys(each["name"] for each in shown)) == first.split()
+
+
+@pytest.mark.parametrize(
+    ("narrowed", "opened"),
+    [
+        ({}, []),
+        ({"postcode": "27498"}, ["Only a part of the country"]),
+        ({"vies": False}, ["Businesses or consumers only"]),
+    ],
+)
+def test_a_tax_rule_shows_whatever_narrows_it(shop, narrowed, opened):
+    shop.load(tax_rules=[{"rate": "0", "country": "DE"} | narrowed])
+    listed = shop.admin().open("/admin/tax-rules")
+    page = listed.visitor.open(listed.soup.select_one("tbody a")["href"])
+    assert [each.summary.get_text() for each in page.soup.select(".fold[open]")] == opened
+
+
+def test_a_checkout_field_is_named_after_its_label_once(shop):
+    admin = shop.admin()
+    for label in ("T-shirt size", "T-shirt size?", "2nd Größe", "名前", "Long " * 15):
+        listed = admin.open("/admin/custom-fields/new").press("Save", label=label)
+    listed = listed.click("名前").press("Save", label="Nickname", name="")
+    assert re.findall(r"\[CUSTOM:(\w+)]", listed.text) == [
+        "T_SHIRT_SIZE",
+        "T_SHIRT_SIZE_2",
+        "FIELD_2ND_GROSSE",
+        "FIELD",
+        "LONG_LONG_LONG_LONG_LONG_LON",
+    ]
+
+
+def test_a_secret_is_required_only_until_there_is_one_to_keep(shop):
+    form = shop.admin().open("/admin/integrations/new/sql")
+    assert form.soup.select_one("#address").has_attr("required")
+    address = f"sqlite:///{shop.folder}/forum.db"
+    listed = form.press("Save", name="Forum", address=address, on_gain="DELETE FROM guests")
+    page = listed.click("Forum")
+    assert not page.soup.select_one("#address").has_attr("required")
+    assert [each.summary.get_text() for each in page.soup.select(".fold[open]")] == [
+        "SQL for levels"
+    ]
 
 
 def test_the_folded_fields_and_the_screens_of_the_menu_exist(shop):
