@@ -174,6 +174,7 @@ class Period(Base):
     # Cut short by one: that order, and the end that a refund of it brings back.
     replaced_by_id: Mapped[int | None]
     full_ends: Mapped[datetime | None]
+    """Also kept when a notice shortens it, so that a second notice gets the right share."""
 
     # When each sweep next has work here; None when it has none. Access never depends on these.
     start_due: Mapped[datetime | None] = mapped_column(index=True)

@@ -92,7 +92,8 @@ def _keep_promises(member_id: int) -> None:
         traded = period.replaced_by_id and period.order and period.order.state == COMPLETED
         terms = period.order.terms.get("level_credits") if period.order else None
         if terms and (traded or not period.revoked_at):
-            once, ends = f"order:{period.order_id}", period.full_ends or period.ends
+            ends = (period.replaced_by_id and period.full_ends) or period.ends
+            once = f"order:{period.order_id}"
             _rule(period, terms).give(
                 member_id, promise.credits, once, ends, period.order_id, replacing=not traded
             )

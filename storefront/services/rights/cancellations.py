@@ -401,6 +401,7 @@ def refund(statement: Statement) -> None:
         for (*_earlier, period), ends in _given_up(statement):
             subscriptions.stop_renewing(period.subscription)
             if ends > period.starts:
+                period.full_ends = refunding.paid_until(period)
                 gifts.redate(period, period.starts, ends)
             else:
                 gifts.withdraw(period)

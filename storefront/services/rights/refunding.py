@@ -32,8 +32,8 @@ def periods_of(order: Order) -> list[Period]:
 
 
 def paid_until(period: Period) -> datetime | None:
-    """A change of plan cuts a period short, but what was paid for it still counts to its end."""
-    return period.full_ends if period.replaced_by_id else period.ends
+    """A change of plan or a notice cuts a period short, but its price was for the whole."""
+    return period.full_ends if period.replaced_by_id else period.full_ends or period.ends
 
 
 def whole(order: Order) -> Due:

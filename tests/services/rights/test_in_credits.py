@@ -56,6 +56,19 @@ def test_a_months_notice_returns_its_share_once(shop, ada, clock):
     assert shop.balance(ada) == 100
 
 
+def test_a_second_notice_for_an_earlier_day_returns_the_rest(shop, ada, clock):
+    subscribe(shop, ada)
+    run_at(clock, shop, "2027-12-31T12:00")
+    clock("2028-05-01T12:00")
+    cancel(shop, ada, end_on="2028-10-02")
+    newest_statement(shop).press("Refund, and shorten")
+    assert shop.balance(ada) == 25
+    clock("2028-06-02T12:00")
+    cancel(shop, ada)
+    newest_statement(shop).press("Refund, and shorten")
+    assert (shop.balance(ada), shop.periods(ada)[-1][1]) == (50, "2028-07-02T12:00")
+
+
 def test_the_share_goes_to_the_credits_that_last_longest(shop, ada, clock):
     subscribe(shop, ada)
     shop.load(packages=[PACK | {"credits": 40, "valid": "13 months"}])
