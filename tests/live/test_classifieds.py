@@ -60,6 +60,20 @@ def test_ads_go_up_come_first_extend_themselves_and_come_down(clock, site):
     assert (shown(site), site.balance(ada)) == ([], 17)
 
 
+def test_an_ad_keeps_its_lines_and_no_markup(site):
+    form = site.signed_in(site.join()).open("/ads/new")
+    page = form.press("Save", title="Bike", body="<b>Red</b>\r\nThree gears")
+    assert list(page.soup.select_one("article p").strings) == ["<b>Red</b>", "Three gears"]
+
+
+@pytest.mark.parametrize(
+    ("title", "mark"), [("25 credits", "25"), ("1,000 credits", "C"), ("Pocket", "P")]
+)
+def test_the_front_page_does_not_cut_a_package_down_to_its_first_digit(site, title, mark):
+    site.load(packages=[{"slug": "credits-25", "title": title}])
+    assert site.guest().open("/").soup.select_one(".initial").text == mark
+
+
 def test_a_member_tops_up_and_posts_a_featured_ad_in_chromium(site, port, tab):
     ada = site.join()
     with on_loopback(site.app, port) as url:
