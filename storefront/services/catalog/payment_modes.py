@@ -35,8 +35,6 @@ class Prices:
 class Preview:
     prices: list[Prices]
     more: bool
-    renewing_in_money: int
-    renewing_in_credits: int
 
 
 def preview() -> Preview:
@@ -46,7 +44,6 @@ def preview() -> Preview:
     order = (Product.credit_price.is_not(None), Product.kind, Product.position, Product.id)
     found = session.scalars(offered.order_by(*order).limit(SHOWN + 1)).all()
     currency = General.current().currency
-    by_method, from_credits = _renewing()
     return Preview(
         [
             Prices(
@@ -58,12 +55,10 @@ def preview() -> Preview:
             for p in found[:SHOWN]
         ],
         more=len(found) > SHOWN,
-        renewing_in_money=by_method,
-        renewing_in_credits=from_credits,
     )
 
 
-def _renewing() -> tuple[int, int]:
+def renewing() -> tuple[int, int]:
     """How many renew from a saved method, and how many from credits. A free plan does neither."""
     costs = (Subscription.price > 0) | (Subscription.credit_price > 0)
     renewals = select(func.count(), func.count(Subscription.method_id))
@@ -74,7 +69,7 @@ def _renewing() -> tuple[int, int]:
 
 @events.settings_saved.connect
 def _when_credits_stop_paying(saved: dict[str, Any]) -> None:
-    if saved.get("payment_mode") == "money" and (count := _renewing()[1]):
+    if saved.get("payment_mode") == "money" and (count := renewing()[1]):
         renew = counted(count, "subscription renews", "subscriptions renew")
         cautions.add(
             f"{renew} from credits, which money mode does not take. Each such renewal will "

@@ -18,6 +18,10 @@ def load(shop, tmp_path, setting):
     return shop.command("catalog", "load", path).output
 
 
+def warning_beside(page, field):
+    return page.soup.select_one(f".field:has(#{field}) + .notice.warn").text
+
+
 def test_a_card_goes_on_renewing_in_credits_mode(clock, shop, ada):
     subscribe(shop, ada, country="DE")
     shop.settings(payment_mode="credits")
@@ -48,6 +52,8 @@ def test_the_seller_is_told_of_the_renewals_that_money_mode_stops(shop, ada, tmp
     assert "Warning" not in load(shop, tmp_path, 'payment_mode = "money"')
     shop.settings(payment_mode="both")
     shop.signed_in(ada).order("gold", auto_renew=True, gateway="credits")
+    page = shop.admin().open("/admin/settings/payments")
+    assert "could not in money mode: 1" in warning_beside(page, "payment_mode")
     assert "Warning" not in load(shop, tmp_path, 'payment_mode = "credits"')
     assert "1 subscription renews from credits" in load(shop, tmp_path, 'payment_mode = "money"')
 
@@ -58,7 +64,9 @@ def test_the_seller_is_told_whose_tax_depends_on_the_address(shop, ada, tmp_path
     assert "another rate" not in boss.open("/admin/settings/shop-pages")
     subscribe(shop, ada, country="DE")
     page = boss.open("/admin/settings/shop-pages")
-    assert "Switching it off gives 1 subscription another rate" in page
+    assert "Switching it off gives 1 subscription another" in warning_beside(
+        page, "collect_address"
+    )
     saved = page.press("Save", collect_address=False)
     assert "1 subscription renews at the first tax rule’s 0%" in saved
     assert "Switching it on gives 1 subscription another rate" in saved

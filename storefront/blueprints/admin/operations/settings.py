@@ -61,7 +61,13 @@ def _preview_of_payment_modes(_payments: settings.Payments) -> str:
     return render_template("admin/payment_modes.html", preview=payment_modes.preview())
 
 
-@slots.fills("admin.settings.shop-pages")
+@slots.fills("admin.settings.payments.payment_mode")
+def _renewals_by_mode(_payments: settings.Payments) -> str:
+    in_money, in_credits = payment_modes.renewing()
+    return render_template("admin/mode_renewals.html", in_money=in_money, in_credits=in_credits)
+
+
+@slots.fills("admin.settings.shop-pages.collect_address")
 def _preview_of_the_address_setting(pages: settings.ShopPages) -> str:
     count = address_setting.renewals_affected()
     return render_template(
