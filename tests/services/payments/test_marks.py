@@ -94,6 +94,15 @@ def test_voiding_a_mark_beside_the_real_payment_leaves_one_sale(shop, ada, order
     assert (figures(shop), len(shop.periods(ada))) == ((10000, 1900), 1)
 
 
+def test_with_the_mark_gone_a_partly_lost_dispute_ends_the_sale(shop, ada, order):
+    shop.post(f"/orders/{order['id']}/paid-elsewhere")
+    shop.report(order)
+    shop.report(order, Kind.CHARGEBACK, amount=1190)
+    assert shop.holds(ada) == ["gold"]
+    page(shop, order).press("Void the mark")
+    assert (shop.states(ada), shop.holds(ada)) == (["refunded"], [])
+
+
 def test_voiding_a_lone_mark_takes_the_sale_back(shop, ada, order):
     shown = page(shop, order).press("Mark as paid")
     assert "Mark voided" in shown.press("Void the mark")
