@@ -97,7 +97,7 @@ def test_a_search_finds_the_same_among_few_and_many(shop, monkeypatch, few):
 
 def test_other_reasons_are_those_without_a_name(shop):
     admin = shop.admin()
-    for name, reason in (("ann", "aaa"), ("bob", "admin"), ("eve", "page"), ("ian", "refund")):
+    for name, reason in (("ann", "aaa"), ("bob", "admin"), ("eve", "page"), ("ian", "import")):
         address = shop.join(name)
         with shop.inside(), writing():
             ledger.grant(members.find(address).id, 1, reason, "")
