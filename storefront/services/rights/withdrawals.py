@@ -71,7 +71,9 @@ def _stop_renewal(order: Order) -> bool:
     if order.subscription_id is None or order.change or order.state != COMPLETED:
         return False
     subscription = session.get_one(Subscription, order.subscription_id)
-    if was_renewing := subscription.auto_renew:
+    was_renewing = subscription.auto_renew
+    # After staff's mark, renewal may still be waiting for the gateway to name its method.
+    if was_renewing or order.auto_renew:
         subscriptions.stop_renewing(subscription)
         subscriptions.settle(subscription)
     return was_renewing

@@ -41,6 +41,11 @@ def move_members(shop, slug="gold"):
         return price_moves.move(products.by_slug(slug))
 
 
+def mark_newest_paid(shop, address):
+    with shop.inside():
+        payments.mark_paid(orders.get(shop.orders(address)[0]["id"]))
+
+
 def debit_arrives(shop, address):
     """The newest order is paid at last, and the gateway names the method that it has saved."""
     newest = shop.orders(address)[0]

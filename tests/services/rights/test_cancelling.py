@@ -3,12 +3,10 @@ from datetime import date
 
 import pytest
 
-from storefront.services.orders import orders
-from storefront.services.payments import payments
 from storefront.services.rights import cancellations, statements
 from tests.kit.listings import ACTIVE, BOTH, FEATURED, Advertiser
 from tests.kit.rights import MONTHLY, cancel, newest_statement, renewing, undo_link
-from tests.services.memberships.kit import change, debit_arrives, last_end
+from tests.services.memberships.kit import change, debit_arrives, last_end, mark_newest_paid
 
 
 def subscribe(shop, ada, *slugs, **typed):
@@ -408,11 +406,6 @@ def test_a_method_that_is_named_late_does_not_bring_renewal_back(shop, ada, mark
         cancel(shop, ada, end_on=day)
     debit_arrives(shop, ada)
     assert (shop.holds(ada), renewing(shop, ada)) == (["plus"], [])
-
-
-def mark_newest_paid(shop, ada):
-    with shop.inside():
-        payments.mark_paid(orders.get(shop.orders(ada)[0]["id"]))
 
 
 @pytest.mark.parametrize(("named", "ends"), [("01-05", "2027-04-01"), ("03-20", "2027-02-01")])

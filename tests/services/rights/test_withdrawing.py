@@ -2,7 +2,7 @@ import pytest
 
 from tests.kit.listings import ACTIVE, BOTH, FEATURED, Advertiser, running
 from tests.kit.rights import MONTHLY, YEARLY, newest_statement, renewing, withdraw
-from tests.services.memberships.kit import debit_arrives, run_at
+from tests.services.memberships.kit import debit_arrives, mark_newest_paid, run_at
 
 
 def refunded(shop, ada):
@@ -140,8 +140,11 @@ def test_a_second_purchase_moves_up_when_the_first_is_withdrawn(shop, ada, clock
     assert shop.periods(ada) == [("2027-01-05T12:00", "2027-02-05T12:00")]
 
 
-def test_a_debit_that_arrives_after_the_withdrawal_starts_no_renewal(shop, ada):
+@pytest.mark.parametrize("marked_paid", [False, True])
+def test_a_debit_that_arrives_after_the_withdrawal_starts_no_renewal(shop, ada, marked_paid):
     shop.signed_in(ada).order("plus", auto_renew=True).press("delay")
+    if marked_paid:
+        mark_newest_paid(shop, ada)
     withdraw(shop, ada)
     debit_arrives(shop, ada)
     assert shop.renews(ada) == [] and "Due €11.90" in newest_statement(shop)
