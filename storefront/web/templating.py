@@ -1,6 +1,7 @@
 """What templates may call. A template of the same name in the instance folder wins over ours."""
 
 import hashlib
+import re
 from collections.abc import Callable, Sequence
 from functools import cache
 from pathlib import Path
@@ -88,6 +89,13 @@ def any_used(fields: Sequence[Field], but: str = "") -> bool:
     return any(field.errors or (field.data and field.name != but) for field in fields)
 
 
+def initial(title: str) -> str:
+    """What stands in for a picture. "25 credits" must not show a 2, and three digits fit."""
+    if number := re.match(r"\d{1,3}(?!\S)", title):
+        return number[0]
+    return next(filter(str.isalpha, title), title[:1]).upper()
+
+
 def media_url(name: str) -> str:
     return f"{request.script_root}/media/{name}"
 
@@ -148,6 +156,7 @@ def init_app(app: Flask, config: Config) -> None:
         day=formats.day,
         duration=formats.duration,
         filesize=formats.size,
+        initial=initial,
         moment=formats.moment,
         money=formats.money,
         number=formats.number,
