@@ -200,13 +200,21 @@ class Bridge:
         try:
             chunk = await in_thread(answer.begin, self._app, environ)
             headers = answer.headers + ([] if body.whole else [(b"connection", b"close")])
-            await send({"type": "http.response.start", "status": answer.status, "headers": headers})
+            head = {"type": "http.response.start", "status": answer.status, "headers": headers}
+            if answer.finished and body.whole:
+                with connection.corked():
+                    await send(head)
+                    await send({"type": "http.response.body", "body": chunk})
+                return
+            await send(head)
             while not answer.finished and not connection.lost:
                 await send({"type": "http.response.body", "body": chunk, "more_body": True})
                 size, chunk = len(chunk), b""
                 # Waits until the client has taken it, with no further chunk in hand.
                 await send({"type": "http.response.body", "more_body": True})
                 connection.moved(size)
+                # Nothing else here need wait if the client is fast, and others want their turn.
+                await asyncio.sleep(0)
                 chunk = await in_thread(answer.next)
             if not body.whole and not connection.lost:
                 await send({"type": "http.response.body", "body": chunk, "more_body": True})

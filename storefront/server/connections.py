@@ -94,10 +94,23 @@ class Connection(HttpToolsProtocol):
         self._line = transport
         # So that a stalled download holds one chunk here, and not megabytes in the kernel.
         transport.set_write_buffer_limits(high=0)
-        with contextlib.suppress(AttributeError, OSError):
-            option = (socket.IPPROTO_TCP, socket.TCP_NOTSENT_LOWAT, 128 * 1024)
-            transport.get_extra_info("socket").setsockopt(*option)
+        self._set("TCP_NOTSENT_LOWAT", 128 * 1024)
         self.peers.admit(self)
+
+    def _set(self, option: str, value: int) -> None:
+        """Unless the system lacks it, or the socket is a file's or has closed."""
+        with contextlib.suppress(AttributeError, OSError):
+            own = self._line.get_extra_info("socket")
+            own.setsockopt(socket.IPPROTO_TCP, getattr(socket, option), value)
+
+    @contextlib.contextmanager
+    def corked(self) -> Iterator[None]:
+        """What is written meanwhile leaves together, so that the client is woken only once."""
+        self._set("TCP_CORK", 1)
+        try:
+            yield
+        finally:
+            self._set("TCP_CORK", 0)
 
     def connection_lost(self, exc: Exception | None) -> None:
         self.lost = True

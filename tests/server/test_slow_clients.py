@@ -9,6 +9,7 @@ from contextlib import ExitStack, contextmanager
 import httpx
 import pytest
 from flask import Flask, request, stream_with_context
+from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 
 from storefront.extensions import db
 from storefront.server import bridge, http
@@ -246,3 +247,22 @@ def test_an_app_sees_what_wsgi_promises(held, two_threads):
     answer = client.post("/Größe/100%25?q=é", content=b"body", headers=headers)
     assert answer.text == "Größe/100%|é|body|a,b"
     assert client.head("/x?q=").content == b""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="Only Linux can cork a socket.")
+def test_a_page_leaves_in_one_piece_and_is_not_held_back(held, monkeypatch):
+    app, states = Flask(__name__), []
+    app.route("/")(lambda: "page")
+    complete = HttpToolsProtocol.on_response_complete
+
+    def note(connection):
+        states.append(connection.transport.get_extra_info("socket"))
+        states.append(states[0].getsockopt(socket.IPPROTO_TCP, socket.TCP_CORK))
+        complete(connection)
+
+    monkeypatch.setattr(HttpToolsProtocol, "on_response_complete", note)
+    client = Visitor(held(own_server(app)))
+    assert client.get("/").text == "page"
+    served, while_writing = states
+    assert while_writing
+    eventually(lambda: not served.getsockopt(socket.IPPROTO_TCP, socket.TCP_CORK))
