@@ -53,6 +53,8 @@ class _WriterQueue:
 
 def init_app(app: Flask, url: str, instance: Path) -> None:
     options: dict[str, Any] = {"pool_size": 10, "max_overflow": 20, "hide_parameters": True}
+    # A compiled query takes some 45 KB. SQLAlchemy keeps up to half as many again as this.
+    options["query_cache_size"] = 200
     on_sqlite = make_url(url).get_backend_name() == "sqlite"
     if on_sqlite:
         # With no implicit BEGIN, a read holds no snapshot that a later write could trip over.
