@@ -17,3 +17,5 @@ def prepare_to_serve() -> None:
     # What is loaded by now lives for good, and the collector need not walk it again.
     gc.collect()
     gc.freeze()
+    # At the usual 700 it runs within every page, and finds the page's objects still in use.
+    gc.set_threshold(3000)

@@ -55,6 +55,8 @@ def spelled_email(address: str) -> str:
 
 def fold_code(code: str) -> str:
     """A code as it was before a mail program changed its hyphens, width or spacing."""
+    if code.isascii():
+        return " ".join(code.split()).upper()
     kept = []
     for char in unicodedata.normalize("NFKC", code):
         kind = unicodedata.category(char)

@@ -79,10 +79,9 @@ def _pay(form: CheckoutForm, cart: checkout.Cart, review: checkout.Review) -> Re
         earlier = checkout_form.earlier_attempt(cart.product, None)
         kept = retries.password_hash(earlier, members.checked_email(form.email.data))
         guest = checkout.Guest(form.email.data, form.name.data, form.password.data or "", kept)
+    shown = checkout.Totals.parse(request.form.get("shown", ""))
     try:
-        order = checkout.place(
-            cart, checkout.Totals.parse(form.shown.data or ""), form.submission.data or "", guest
-        )
+        order = checkout.place(cart, shown, form.submission.data or "", guest)
     except ledger.NotEnoughCredits as short:
         session["after_credits"] = visitor.here()
         return redirect(url_for("shop.packages", short=short.needed - short.balance))

@@ -16,7 +16,7 @@ from storefront.errors import Refused
 from storefront.models.items import Item
 from storefront.models.members import BILLING_FIELDS, Member
 from storefront.models.orders import CREDITS, FREE, Order
-from storefront.models.products import Level, Package, Product, Service
+from storefront.models.products import Level, Package, Product, Service, Subscribable
 from storefront.rules import places
 from storefront.rules.money import Money, parse_amount
 from storefront.rules.periods import Duration
@@ -70,7 +70,6 @@ class CheckoutForm(forms.BillingForm, consent.Fields):
     auto_renew = BooleanField(_l("Renew automatically"))
     skip_trial = BooleanField(_l("Skip the free trial and pay now"))
     replaces = forms.line(_l("Does this replace a level that you have?"), most=9)
-    shown = HiddenField("", validators=[Length(max=400)])
     submission = HiddenField("", validators=[Length(16, 64)])
 
     def needed_and_optional(self) -> tuple[list[Any], list[Any]]:
@@ -114,6 +113,7 @@ def _form_class(product: Product, guest: bool) -> Any:
     unasked = (
         *(() if ShopPages.current().collect_address else BILLING_FIELDS),
         *(() if products.buyer_names_price(product) else ("amount",)),
+        *(() if isinstance(product, Subscribable) and product.trial_days else ("skip_trial",)),
     )
     return type(base.__name__, (base,), {**dict.fromkeys(unasked), **added, "added": tuple(added)})
 
@@ -237,7 +237,7 @@ def cart(
         coupon=coupons.fold(entered("coupon")),
         gateway=entered("gateway"),
         auto_renew=form.auto_renew.data,
-        skip_trial=form.skip_trial.data,
+        skip_trial=bool(entered("skip_trial")),
         replaces_level_id=int(replaces) if replaces.isdecimal() else None,
         browser=visitor.browser_token(create=member is None),
         address=visitor.address(),
