@@ -120,11 +120,12 @@ def test_gateways() -> list[str]:
 
 def init_app(app: Flask, config: Config) -> None:
     app.config["SEND_FILE_MAX_AGE_DEFAULT"] = YEAR
-    folders = (config.instance / "templates", _PACKAGE / "templates")
-    app.jinja_loader = ChoiceLoader([FileSystemLoader(folder) for folder in folders])
+    sellers_own = FileSystemLoader(config.instance / "templates", followlinks=True)
+    app.jinja_loader = ChoiceLoader([sellers_own, FileSystemLoader(_PACKAGE / "templates")])
     app.jinja_environment = jinja.Environment
     environment = app.jinja_env
     environment.trim_blocks = environment.lstrip_blocks = True
+    kept.init_app(app, sellers_own.list_templates())
     environment.globals.update(
         asset=asset,
         any_used=any_used,
@@ -133,12 +134,10 @@ def init_app(app: Flask, config: Config) -> None:
         country_options=country_options,
         has_tags=tags.present,
         here=visitor.here,
-        kept_fields=kept.kept_fields,
         kind_of=products.kind_of,
         language=formats.language,
         media_url=media_url,
         menu=lambda name: tuple(slots.menu(name)),
-        reuse=kept.reuse,
         shop=General.current,
         shop_pages=ShopPages.current,
         shown_vat=prices.rate,

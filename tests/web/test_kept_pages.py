@@ -1,10 +1,12 @@
 """HTML that is kept for everyone shows nothing of any one visitor."""
 
+import re
+
 import pytest
 from flask import template_rendered
 
 from tests.kit.servers import ROOT
-from tests.kit.shop import GOLD
+from tests.kit.shop import GOLD, PACK, PASSWORD
 
 
 @pytest.fixture
@@ -68,11 +70,70 @@ def test_a_kept_list_of_countries_has_this_buyers_choice_alone(shop, drawn):
         assert chosen == ([country] if country else [])
 
 
+def copy_template(shop, name, after, added):
+    ours = (ROOT / "storefront/templates" / name).read_text()
+    assert after in ours
+    (copy := shop.folder / "templates" / name).parent.mkdir(parents=True, exist_ok=True)
+    copy.write_text(ours.replace(after, after + added))
+
+
+@pytest.mark.parametrize(
+    ("name", "after", "path"),
+    [
+        ("shop/level_list.html", '<div class="offers">', "/"),
+        ("base.html", '<header class="site-header">', "/credits"),
+        ("ui.html", "{{ field.label.text }}", "/checkout/gold"),
+        ("rights/footer.html", "</nav>", "/account"),
+    ],
+)
+def test_a_sellers_own_template_greets_each_member_by_their_own_name(
+    shop, drawn, reconfigured, name, after, path
+):
+    shop.settings(buyer_rights=["eu"])
+    copy_template(shop, name, after, " Hello {{ signed_in().email }} ")
+    restarted = reconfigured()
+    for browser, address in [(restarted.signed_in(a), a) for a in map(shop.join, ("ada", "bo"))]:
+        assert set(re.findall(r"Hello (\S+)", browser.get(path).text)) == {address}
+
+
+def test_a_form_in_a_sellers_own_frame_works_for_each_guest(shop, drawn, reconfigured):
+    form = """<form method="post" action="/login"><input name="email"><input name="password">
+    <input type="hidden" name="csrf_token" value="{{ csrf_token() }}">
+    <button>Enter</button></form>"""
+    copy_template(shop, "base.html", "<body>", form)
+    restarted = reconfigured()
+    for name in ("ada", "bo"):
+        front = restarted.guest().open("/")
+        assert front.press("Enter", email=shop.join(name), password=PASSWORD).path == "/account"
+
+
+def test_a_sellers_own_mail_leaves_the_level_list_kept(shop, reconfigured):
+    copy_template(shop, "mail/layout.html", "</body>", "<!-- Ours -->")
+    shop.load(levels=[GOLD])
+    restarted, names = reconfigured(), []
+
+    def note(_app, template, **_more):
+        names.append(template.name)
+
+    with template_rendered.connected_to(note, restarted.app):
+        assert all("Gold" in restarted.guest().open("/") for _ in range(2))
+    assert names.count("shop/levels.html") == 1
+
+
+def test_the_kept_header_follows_the_visitor_and_the_page(shop, drawn):
+    shop.load(packages=[PACK])
+    visitors = (shop.guest(), shop.signed_in(shop.join()), shop.admin())
+    ends = (["Sign in"], ["My account"], ["Admin", "My account"])
+    for path, current in (("/", "Memberships"), ("/credits", "Credits")):
+        for visitor, end in zip(visitors, ends, strict=True):
+            header = visitor.open(path).soup.header
+            assert [a.text for a in header.select("a")][1:] == ["Memberships", "Credits", *end]
+            assert [a.text for a in header.select("[aria-current]")] == [current]
+
+
 def test_a_sellers_own_field_macro_sees_each_value(shop, drawn, reconfigured):
-    ours = (ROOT / "storefront/templates/ui.html").read_text()
     label = '<label for="{{ id }}">{{ field.label.text }}'
-    (folder := shop.folder / "templates").mkdir(exist_ok=True)
-    (folder / "ui.html").write_text(ours.replace(label, label + " is {{ field.data }}"))
+    copy_template(shop, "ui.html", label, " is {{ field.data }}")
     restarted = reconfigured()
     for country, city in (("FR", "Lyon"), ("JP", "Kobe")):
         page = restarted.guest().review("gold", email="eve@example.com", country=country, city=city)
