@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from functools import lru_cache
 
 from flask import Flask
 
@@ -17,6 +18,8 @@ def create_app(environ: Mapping[str, str] | None = None) -> Flask:
 
     config = Config.read(os.environ if environ is None else environ)
     app = Flask(__name__, instance_path=str(config.instance))
+    # Flask asks again for each hook of each request whether it is a coroutine.
+    app.ensure_sync = lru_cache(256)(app.ensure_sync)  # type: ignore[method-assign]
     app.extensions["storefront.config"] = config
     db.init_app(app, config.database_url, config.instance)
     logs.init_app(app, config)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from copy import deepcopy
 from datetime import datetime
 from functools import lru_cache
 
@@ -15,17 +16,21 @@ from storefront.clock import now
 _BROWSERS = 512
 
 
+def _own(value: object) -> object:
+    """So that no request can change what another one reads."""
+    return value if isinstance(value, (str, int)) else deepcopy(value)
+
+
 class Cookies(SecureCookieSessionInterface):
     """A browser sends the same cookie again and again. Only those that verify are remembered."""
 
     def __init__(self, app: Flask) -> None:
         @lru_cache(_BROWSERS)
-        def verified(cookie: str) -> tuple[str, datetime]:
+        def verified(cookie: str) -> tuple[dict[str, object], datetime]:
             signer = self.get_signing_serializer(app)
             assert signer is not None
             content, signed_at = signer.loads(cookie, return_timestamp=True)
-            # As text, so that no request can change what another one reads.
-            return self.serializer.dumps(content), signed_at + app.permanent_session_lifetime
+            return content, signed_at + app.permanent_session_lifetime
 
         self._verified = verified
 
@@ -37,7 +42,9 @@ class Cookies(SecureCookieSessionInterface):
             with suppress(BadSignature):
                 content, ends = self._verified(cookie)
                 if now() <= ends:
-                    return self.session_class(self.serializer.loads(content))
+                    return self.session_class(
+                        {name: _own(value) for name, value in content.items()}
+                    )
         return self.session_class()
 
 

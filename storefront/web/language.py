@@ -1,11 +1,12 @@
 """The reader's language: the one chosen with `?lang=`, or else the browser's."""
 
+from decimal import Decimal
 from functools import cache, lru_cache
 
 from babel import Locale, localedata
 from flask import Flask, has_request_context, request, session
 from flask_babel import get_translations
-from markupsafe import Markup
+from markupsafe import Markup, escape
 from sqlalchemy.exc import SQLAlchemyError
 from werkzeug.http import parse_accept_header
 
@@ -95,7 +96,11 @@ def _translated(message: str, _language: str) -> Markup:
 def _translate(message: str, **values: object) -> Markup:
     """`_` in templates. The message is text, never markup: it may be a seller's own title."""
     text = _translated(message, formats.language())
-    return text % values if values else text
+    if not values:
+        return text
+    # The same as `text % values`, without Markup's wrapper around each value.
+    safe = {k: v if isinstance(v, (int, float, Decimal)) else escape(v) for k, v in values.items()}
+    return Markup(str(text) % safe)
 
 
 def init_app(app: Flask) -> None:

@@ -1,8 +1,12 @@
 """The catalogue and the mail templates are complete, and agree with the English."""
 
 import re
+from decimal import Decimal
+from pathlib import PurePosixPath
 
 import pytest
+from flask import render_template_string
+from markupsafe import Markup
 
 from storefront.rules.content import mail_sandbox
 from storefront.services.common.settings import LANGUAGES, Payments
@@ -73,3 +77,11 @@ def test_every_mail_is_translated_with_the_same_values(shop, language):
                 assert mail_sandbox.names_in(ours) == mail_sandbox.names_in(theirs), key
             sample = mail_templates.preview(MAILS[key], language, other)
             assert "Ada Lovelace" in sample.text and "{" not in sample.subject + sample.text, key
+
+
+def test_a_message_and_its_values_are_text_unless_marked_as_html(shop):
+    template = '{{ _("<i> %(text)s %(thing)s %(link)s %(count)d %(rate).1f%%", **values) }}'
+    values = {"text": "<b>", "thing": PurePosixPath("<u>"), "link": Markup("<a>")}
+    with shop.app.test_request_context():
+        drawn = render_template_string(template, values=values | {"count": 3, "rate": Decimal(7)})
+    assert drawn == "&lt;i&gt; &lt;b&gt; &lt;u&gt; <a> 3 7.0%"

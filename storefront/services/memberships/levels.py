@@ -205,7 +205,7 @@ def _buy(order: Order) -> None:
         _cancel_other_trials(order, family)
 
 
-def _cancel_other_trials(order: Order, family: set[int]) -> None:
+def _cancel_other_trials(order: Order, family: frozenset[int]) -> None:
     """A family gives one trial, though several pages may be waiting for a card."""
     waiting = select(Order).filter_by(member_id=order.member_id, is_trial=True, completed_at=None)
     for other in session.scalars(waiting).all():

@@ -35,7 +35,9 @@ def of(level: Subscribable) -> list[Plan]:
 
 
 def find(level: Subscribable, length: Duration | None) -> Plan | None:
-    return next((plan for plan in of(level) if length and plan.length.equals(length)), None)
+    return (
+        next((plan for plan in of(level) if plan.length.equals(length)), None) if length else None
+    )
 
 
 def nearest(level: Subscribable, length: Duration | None) -> Plan:
@@ -124,10 +126,12 @@ def _families() -> dict[int, str]:
     return {level.id: level.family for level in detached(select(Level)) if level.family}
 
 
-def family_of(level_id: int) -> set[int]:
+@cached
+def family_of(level_id: int) -> frozenset[int]:
     """The ids of the levels that exclude each other with this one, its own among them."""
     name = _families().get(level_id)
-    return {level_id} | {other for other, family in _families().items() if family == name}
+    others = (other for other, family in _families().items() if family == name)
+    return frozenset((level_id, *others))
 
 
 def title(plan: Plan) -> str:
