@@ -12,7 +12,8 @@ from storefront.services.orders.quotes import Quote
 from storefront.web import consent, prices
 
 
-def _cost(review: Review, quote: Quote) -> str:
+def cost_of(review: Review, quote: Quote) -> str:
+    """In credits or in money, as the buyer pays."""
     in_credits = review.pay_with == CREDITS and quote.credits
     return formats.credits(in_credits.gross) if in_credits else formats.money(quote.total)
 
@@ -26,13 +27,15 @@ def button(review: Review) -> str:
     elif offer and offer.priced and not offer.priced.change.charge:
         label = _("Change my plan")
     elif review.trial and later:
-        label = _("Start the free trial, then pay %(price)s on renewal", price=_cost(review, later))
+        label = _(
+            "Start the free trial, then pay %(price)s on renewal", price=cost_of(review, later)
+        )
     elif review.trial:
         return str(_("Start the free trial"))
     elif review.pay_with == CREDITS or quote.money.gross:
-        label = _("Pay %(total)s", total=_cost(review, quote))
+        label = _("Pay %(total)s", total=cost_of(review, quote))
     elif later:
-        label = _("Start for free, then pay %(price)s on renewal", price=_cost(review, later))
+        label = _("Start for free, then pay %(price)s on renewal", price=cost_of(review, later))
     elif offer and offer.priced:
         label = _("Change my plan")
     else:

@@ -34,6 +34,7 @@ from storefront.services.people import members
 from storefront.web import responses, slots, visitor
 
 bp = Blueprint("checkout", __name__)
+bp.add_app_template_global(agreeing.cost_of)
 
 
 def _to_the_listing(order: Order) -> Response:
