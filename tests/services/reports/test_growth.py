@@ -96,6 +96,17 @@ def test_those_who_come_and_go_in_one_month_count_on_both_sides_of_churn(clock, 
     assert "Subscriber churn 75.0%" in shop.admin().open("/admin/growth")
 
 
+def test_a_month_that_opens_and_closes_with_nobody_is_shown_and_counted(clock, shop):
+    shop.load(levels=[GOLD | {"length": "7 days"}])
+    shop.signed_in(ada := shop.join()).buy("gold")
+    clock("2028-03-02T12:00")
+    shop.signed_in(ada).buy("gold")
+    clock("2028-03-20T12:00")
+    page = shop.admin().open("/admin/growth")
+    assert "Mar 2028 €0.00 €0.00 €0.00 €85.71 €0.00 -€85.71 €0.00" in page
+    assert "Subscriber churn 100.0%" in page
+
+
 def test_trials_and_declined_renewals(clock, shop):
     shop.load(levels=[GOLD | {"trial_days": 7}])
     for name, card in (("ada", "works"), ("bob", "declines"), ("cleo", "declines")):

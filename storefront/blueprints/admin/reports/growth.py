@@ -30,7 +30,8 @@ def growth_page() -> str:
         heights += (sum(a for a in amounts if a > 0), sum(a for a in amounts if a < 0))
     unit = 10 ** decimals(currency)
     scale = chart.Scale.fitting(heights, unit)
-    begun = [month for month in months if month.subscribers_before]
+    # A month that nobody was there to leave would only thin out the average.
+    begun = [month for month in months if month.subscribers_before or month.counts[Step.CHURN]]
     churned = sum(month.counts[Step.CHURN] for month in begun)
     return render_template(
         "admin/growth.html",
