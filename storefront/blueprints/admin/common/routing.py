@@ -112,6 +112,8 @@ class Concern:
     text: str
     endpoint: str
     args: Mapping[str, Any] = field(default_factory=dict)
+    needs: str = "access"
+    """The permission of the staff who see it there."""
 
 
 CONCERNS: list[Callable[[], Iterable[Concern]]] = []

@@ -13,7 +13,7 @@ from sqlalchemy.orm import joinedload
 from storefront.adapters.gateways.base import GATEWAYS, Gateway
 from storefront.blueprints.admin.common.editing import edit_page
 from storefront.blueprints.admin.common.lists import Badge, Column, Filter, Listing
-from storefront.blueprints.admin.common.routing import Concern, concerns, log, may, route
+from storefront.blueprints.admin.common.routing import Concern, concerns, log, route
 from storefront.blueprints.admin.common.searching import IndexedSearch, Within
 from storefront.config import config
 from storefront.db import writing
@@ -50,9 +50,9 @@ def _problem(gateway: Gateway) -> str:
 @concerns
 def _not_offered() -> Iterator[Concern]:
     for name in Payments.current().gateways:
-        if may("configure") and name in GATEWAYS and (problem := _problem(gateways.get(name))):
+        if name in GATEWAYS and (problem := _problem(gateways.get(name))):
             text = f"Buyers cannot pay with {gateways.get(name).title}. {problem}"
-            yield Concern(text, "admin.gateway", {"name": name})
+            yield Concern(text, "admin.gateway", {"name": name}, needs="configure")
 
 
 @route("/gateways", get="configure", menu=("Shop", "Gateways", 15))

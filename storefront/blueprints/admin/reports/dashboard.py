@@ -34,7 +34,7 @@ def _link(endpoint: str, **args: Any) -> str | None:
 
 @route("/", get="access", menu=("Overview", "Dashboard", 0))
 def dashboard() -> ResponseReturnValue:
-    found = (concern for source in CONCERNS for concern in source())
+    found = (concern for source in CONCERNS for concern in source() if may(concern.needs))
     attention = [(each.text, _link(each.endpoint, **each.args)) for each in found]
     page: dict[str, Any] = {"title": "Dashboard", "attention": attention}
     if not subscribers.has_traded():

@@ -1,6 +1,7 @@
 import pytest
 
 from tests.kit.shop import GOLD
+from tests.kit.staff import signed_in_staff
 
 
 @pytest.fixture
@@ -54,3 +55,10 @@ def test_what_needs_attention_once_a_day(clock, shop, buyer):
         shop.signed_in(shop.join(f"payer{moment[:2]}")).order("gold", gateway="offline")
         assert len(shop.mails("needs_attention")) == 1
     assert "1 offline payment is waiting" in shop.mailed_text("needs_attention")
+
+
+def test_a_gateway_that_buyers_are_not_offered_is_mailed(shop, buyer):
+    shop.settings(attention_mails=True, gateways=["paypal"])
+    assert [mail["To"] for mail in shop.mails("needs_attention")] == ["boss@example.com"]
+    assert "Buyers cannot pay with PayPal" in shop.mailed_text("needs_attention")
+    assert "PayPal" not in signed_in_staff(shop, "clerk").open("/admin/")
