@@ -127,7 +127,9 @@ def test_money_for_an_ended_item_is_flagged_and_puts_nothing_up(shop, ada):
     shop.post("/items/flat/end")
     shop.report(order := shop.orders(ada.email)[0])
     assert running(shop) == {}
-    assert "taken down. Refund it." in shop.admin().open(f"/admin/orders/{order['id']}")
+    admin = shop.admin()
+    assert "taken down. Refund it." in admin.open(f"/admin/orders/{order['id']}")
+    assert "1 order was paid after the listing had been taken down" in admin.open("/admin/")
     ada.refund()
 
 
