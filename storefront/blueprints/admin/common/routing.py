@@ -112,6 +112,8 @@ class Concern:
     text: str
     endpoint: str
     args: Mapping[str, Any] = field(default_factory=dict)
+    kind: str = ""
+    """For mailing each kind once a day. Lines that lead to one page and end alike need it."""
     needs: str = "access"
     """The permission of the staff who see it there."""
 

@@ -25,7 +25,7 @@ def _disagreements() -> Iterator[Concern]:
     for each in comparisons.latest():
         if each.error and each.gateway in (gateway.name for gateway in comparisons.comparable()):
             text = f"The books could not be compared with {faults.title_of(each.gateway)}."
-            yield Concern(f"{text} {each.error}", "admin.reconciliation")
+            yield Concern(f"{text} {each.error}", "admin.reconciliation", kind=each.gateway)
 
 
 @route("/reconciliation", get="access", menu=("Sales", "Reconciliation", 80))

@@ -177,4 +177,5 @@ def _failures() -> Iterator[Concern]:
         yield Concern(text, "admin.deliveries", {"state": "failed"})
     for each in plugins.installed().values():
         if each.error:
-            yield Concern(f"The plugin {each.name} could not be loaded.", "admin.integrations")
+            text = f"The plugin {each.name} could not be loaded."
+            yield Concern(text, "admin.integrations", kind=each.name)

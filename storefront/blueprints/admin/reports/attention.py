@@ -79,7 +79,7 @@ def _flags() -> Iterator[Concern]:
     for kind, count in session.execute(_UNSEEN):
         what = _FLAGS[kind]
         text = f"{counted(count, 'order was', 'orders were')} {what}"
-        yield Concern(text, "admin.orders", {"attention": "flagged"})
+        yield Concern(text, "admin.orders", {"attention": "flagged"}, kind=kind)
 
 
 @concerns

@@ -103,5 +103,6 @@ def _look(_row: int) -> None:
         checkpoints.write(_LOOKED, now())
         for concern in found:
             # Once a day for each kind, however its count moves.
-            kind = (concern.endpoint, sorted(concern.args.items()), concern.text.split()[-1:])
+            which = concern.kind or concern.text.split()[-1:]
+            kind = (concern.endpoint, sorted(concern.args.items()), which)
             _tell(ATTENTION, f"{today()}:{signing.digest(repr(kind))[:16]}", what=concern.text)

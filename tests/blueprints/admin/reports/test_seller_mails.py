@@ -1,5 +1,8 @@
 import pytest
 
+from storefront.db import writing
+from storefront.models.orders import FlagKind
+from storefront.services.orders import flags, orders
 from tests.kit.shop import GOLD
 from tests.kit.staff import signed_in_staff
 
@@ -62,3 +65,13 @@ def test_a_gateway_that_buyers_are_not_offered_is_mailed(shop, buyer):
     assert [mail["To"] for mail in shop.mails("needs_attention")] == ["boss@example.com"]
     assert "Buyers cannot pay with PayPal" in shop.mailed_text("needs_attention")
     assert "PayPal" not in signed_in_staff(shop, "clerk").open("/admin/")
+
+
+def test_no_flag_hides_another_from_the_mail(shop, buyer):
+    shop.settings(attention_mails=True)
+    buyer.buy("gold")
+    order_id = shop.orders("ada@example.com")[0]["id"]
+    with shop.inside(), writing():
+        for kind in FlagKind:
+            flags.add(orders.get(order_id), kind, "")
+    assert len(shop.mails("needs_attention")) == len(FlagKind)
