@@ -31,7 +31,9 @@ _ADMIN = {"url": "https://example.com/admin/"}
 SALE = MailKind(
     "sale",
     "Something was sold (to the seller)",
-    _ADMIN | {"product": "Gold", "total": "€95.20", "buyer": "ada@example.com", "renewal": False},
+    _ADMIN
+    | {"product": "Gold", "total": "€95.20", "buyer": "ada@example.com"}
+    | {"renewal": False, "test": False},
 )
 SUMMARY = MailKind(
     "daily_summary",
@@ -53,9 +55,13 @@ def _tell(kind: MailKind, once: str, path: str = "/admin/", **values: Any) -> No
 @events.order_completed.connect
 def _sold(order: Order) -> None:
     if order.gross and BackOffice.current().sale_mails == "for_each_sale":
-        values = {"product": order.title, "total": order.total, "buyer": order.member.email}
-        renewal = order.purpose == "renewal"
-        _tell(SALE, order.reference, f"/admin/orders/{order.id}", renewal=renewal, **values)
+        values: dict[str, Any] = {
+            "product": order.title,
+            "total": order.total,
+            "buyer": order.member.email,
+        }
+        values |= {"renewal": order.purpose == "renewal", "test": not order.live}
+        _tell(SALE, order.reference, f"/admin/orders/{order.id}", **values)
 
 
 def _due(name: str, since: datetime, *, wanted: bool) -> Select[int]:

@@ -26,6 +26,10 @@ def test_each_sale(shop, buyer):
     buyer.buy("gold")
     [mail] = shop.mails("sale")
     assert (mail["Subject"], "boss@" in mail["To"]) == ("Sale: Gold, €100.00", True)
+    assert "It was a test payment" in shop.mailed_text("sale")
+    buyer.order("gold", gateway="offline")
+    shop.post(f"/orders/{shop.orders('ada@example.com')[0]['id']}/paid")
+    assert "€100.00 for Gold.\n\nSee the order" in shop.mailed_text("sale")
 
 
 def test_one_summary_the_next_morning_in_the_shops_time(clock, shop, buyer):
