@@ -100,6 +100,12 @@ def by_reference(reference: str) -> Order | None:
 def _reference() -> str:
     """No letters that are mistaken for digits: buyers copy it into bank transfers."""
     letters = "".join(secrets.choice("23456789ABCDEFGHJKMNPQRSTVWXYZ") for _ in range(10))
+    return as_reference(letters)
+
+
+def as_reference(text: str) -> str:
+    """With its hyphens, which a bank's statement may have dropped or turned into spaces."""
+    letters = "".join(filter(str.isalnum, text)).upper()
     return f"{letters[:4]}-{letters[4:8]}-{letters[8:]}"
 
 

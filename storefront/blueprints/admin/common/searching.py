@@ -93,12 +93,14 @@ class IndexedSearch(Search):
     key: Any
     name: Any
     others: Sequence[Any] = ()
+    as_stored: Callable[[str], str] = str
+    """Gives a name that was written in another way the form that it has in the table."""
 
     def _ids(self) -> Select[int]:
         return select(self.name.class_.id)
 
     def named(self, words: str) -> ColumnElement[bool] | None:
-        spellings = (words, words.lower(), words.upper())
+        spellings = (words, words.lower(), words.upper(), self.as_stored(words))
         found = _once(
             (str(self.name), words),
             lambda: session.scalar(self._ids().where(self.name.in_(spellings)).limit(1)),

@@ -22,6 +22,7 @@ from storefront.models.orders import GatewayReport, Order
 from storefront.services.common import fields, settings
 from storefront.services.common.settings import General, Payments
 from storefront.services.gateways import gateway_accounts, gateway_log, gateways, trying
+from storefront.services.orders import orders
 from storefront.web import visitor
 
 
@@ -154,7 +155,7 @@ REPORTS = Listing(
     empty="No gateway has reported yet. Payments, refunds and refused reports will show here.",
     link=lambda row: row.order_id and url_for("admin.order", order_id=row.order_id),
     search=(
-        IndexedSearch(GatewayReport.order_id, Order.reference),
+        IndexedSearch(GatewayReport.order_id, Order.reference, as_stored=orders.as_reference),
         Within(GatewayReport.id, _WITH_DETAIL, [GatewayReport.detail]),
     ),
     filters=(

@@ -123,7 +123,10 @@ LISTING = Listing(
     ],
     "Orders appear here as soon as someone checks out.",
     link=lambda row: url_for(".order", order_id=row.Order.id),
-    search=[IndexedSearch(Order.id, Order.reference), whose(Order.member_id)],
+    search=[
+        IndexedSearch(Order.id, Order.reference, as_stored=orders.as_reference),
+        whose(Order.member_id),
+    ],
     filters=[
         Filter("state", "State", lambda: [(k, v.text) for k, v in STATES.items()], _in_state),
         Filter(

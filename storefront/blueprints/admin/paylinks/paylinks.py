@@ -21,7 +21,7 @@ from storefront.rules import addresses
 from storefront.rules.content.link_markup import is_donation
 from storefront.rules.money import Money
 from storefront.services.common.settings import General
-from storefront.services.orders import products
+from storefront.services.orders import orders, products
 from storefront.services.paylinks import paylinks, unlocks
 from storefront.web import slots
 
@@ -117,7 +117,7 @@ UNLOCKS = Listing(
     search=[
         whose(Unlock.member_id),
         Repeated(Unlock.target),
-        IndexedSearch(Unlock.order_id, Order.reference),
+        IndexedSearch(Unlock.order_id, Order.reference, as_stored=orders.as_reference),
     ],
     filters=[
         Filter(

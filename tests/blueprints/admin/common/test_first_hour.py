@@ -165,6 +165,15 @@ def test_the_box_takes_what_is_pasted_from_a_mail_and_a_name_in_any_order(shop):
     assert "jo@example.com" in admin.open("/admin/search", params={"q": "O'Neil, May"})
 
 
+def test_a_reference_is_found_as_a_bank_statement_gives_it(shop):
+    shop.load(levels=[GOLD])
+    shop.signed_in(ada := shop.join()).order("gold", gateway="offline")
+    admin, reference = shop.admin(), shop.orders(ada)[0]["reference"]
+    for hyphen in ("", " ", "\N{EN DASH}"):
+        for path in ("/admin/search", "/admin/orders"):
+            assert reference in admin.open(path, params={"q": reference.replace("-", hyphen)})
+
+
 def test_the_menu_marks_the_dashboard_only_on_the_dashboard(shop):
     admin = shop.admin()
     for path, marked in (("/admin/", ["Dashboard"]), ("/admin/search?q=zzz", [])):
