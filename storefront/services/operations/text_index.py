@@ -124,8 +124,10 @@ def candidates(table: str, words: str) -> list[int] | None:
     """
     # Each three costs a pass over its rows. Of long words, those that lie side by side say enough.
     places = (*range(0, len(words) - 2, 3 if len(words) > _LONG else 1), max(len(words) - 3, 0))
-    # Other letters are searched for in several spellings, of which some differ in length.
-    threes = {each for at in places if len(each := words[at : at + 3]) == 3 and each.isascii()}
+    # Other letters and apostrophes are searched for in several spellings, of which some differ
+    # in length.
+    parts = (words[at : at + 3] for at in places)
+    threes = {each for each in parts if len(each) == 3 and each.isascii() and "'" not in each}
     if not (threes and on_sqlite() and table in COLUMNS and exists(table)):
         return None
     name = table + TEXT_INDEX

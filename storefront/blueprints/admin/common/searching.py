@@ -1,5 +1,6 @@
 """Turning the words in a list's search box into a condition that stays quick on a long list."""
 
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
@@ -29,7 +30,9 @@ def _once(key: Hashable, find: Callable[[], T]) -> T:
 def contains(column: Any, words: str) -> ColumnElement[bool]:
     # SQLite folds the case of ASCII letters only, so other words are tried as they are written.
     spellings = [words] if words.isascii() else [words, words.lower(), words.title(), words.upper()]
-    # Its LIKE does that by itself, and takes twice as long with lower().
+    # A phone types a curly apostrophe, and a computer a straight one.
+    spellings += [re.sub("['’]", mark, each) for each in spellings for mark in "'’"]
+    # SQLite's LIKE folds case by itself, and takes twice as long with lower().
     like = column.contains if on_sqlite() else column.icontains
     return or_(*(like(each, autoescape=True) for each in dict.fromkeys(spellings)))
 

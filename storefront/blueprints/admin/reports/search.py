@@ -23,8 +23,9 @@ _PLACES = (
 
 
 def _as_meant(pasted: str) -> str:
-    """Without what a mail program puts around an address or a reference."""
-    words = "".join(char for char in pasted if unicodedata.category(char) != "Cf").strip()
+    """Without what a mail program or a sentence puts around an address or a reference."""
+    seen = "".join(char for char in pasted if unicodedata.category(char) != "Cf")
+    words = " ".join(seen.split()).rstrip(".,;")
     address = re.search(r"(?:<|mailto:)+([^\s<>]+@[^\s<>]+)", words)
     return address[1] if address else words.removeprefix("#").strip()
 

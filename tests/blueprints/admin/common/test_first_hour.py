@@ -165,6 +165,17 @@ def test_the_box_takes_what_is_pasted_from_a_mail_and_a_name_in_any_order(shop):
     assert "jo@example.com" in admin.open("/admin/search", params={"q": "O'Neil, May"})
 
 
+def test_a_member_is_found_with_either_apostrophe_and_out_of_a_sentence(shop):
+    shop.post("/members", email="pat@example.com", name="Pat O’Brien")
+    shop.post("/members", email="al@example.com", name="Al D'Arcy")
+    admin = shop.admin()
+    for words, address in (("o'brien", "pat@"), ("D’Arcy", "al@")):
+        for path in ("/admin/search", "/admin/members"):
+            assert address in admin.open(path, params={"q": words})
+    for words in ("al@example.com,", "al@example.com.", "Al\N{NO-BREAK SPACE}D'Arcy"):
+        assert admin.open("/admin/search", params={"q": words}).path.startswith("/admin/members/")
+
+
 def test_a_reference_is_found_as_a_bank_statement_gives_it(shop):
     shop.load(levels=[GOLD])
     shop.signed_in(ada := shop.join()).order("gold", gateway="offline")
