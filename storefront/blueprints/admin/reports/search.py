@@ -7,6 +7,7 @@ from flask import redirect, render_template, request
 from flask.typing import ResponseReturnValue
 from sqlalchemy import and_
 
+from storefront.blueprints.admin.common.lists import PER_PAGE
 from storefront.blueprints.admin.common.routing import route
 from storefront.blueprints.admin.common.searching import matching
 from storefront.blueprints.admin.licences.licences import LICENCES
@@ -38,15 +39,17 @@ def search() -> ResponseReturnValue:
         for listing, endpoint in (_PLACES if words else ())
         if (rows := listing.latest(matching(listing.search, words), count=_SHOWN + 1))
     ]
+    shown = _SHOWN
     if not found and len(parts := re.findall(r"\w{3,}", words)[:3]) > 1 and " " in words:
         # A name with its family name first, or without its middle name.
         has_all = and_(*(matching(members.LISTING.search, part) for part in parts))
-        if rows := members.LISTING.latest(has_all, count=_SHOWN + 1):
-            found = [(members.LISTING, rows, ".members")]
+        # A whole page of them, since the list of members would find none by these words.
+        if rows := members.LISTING.latest(has_all, count=PER_PAGE):
+            found, shown = [(members.LISTING, rows, ".members")], PER_PAGE
     if len(found) == 1:
         listing, rows, _ = found[0]
         if len(rows) == 1 and listing.link and (url := listing.link(rows[0])):
             return redirect(url)
     return render_template(
-        "admin/search.html", title="Search", words=words, found=found, shown=_SHOWN
+        "admin/search.html", title="Search", words=words, found=found, shown=shown
     )

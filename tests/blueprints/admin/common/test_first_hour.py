@@ -176,6 +176,13 @@ def test_a_member_is_found_with_either_apostrophe_and_out_of_a_sentence(shop):
         assert admin.open("/admin/search", params={"q": words}).path.startswith("/admin/members/")
 
 
+def test_namesakes_are_all_shown_when_the_family_name_comes_first(shop):
+    for number in range(6):
+        shop.post("/members", email=f"kim{number}@example.com", name="Kim Novak")
+    page = shop.admin().open("/admin/search", params={"q": "Novak, Kim"})
+    assert page.text.count("Kim Novak") == 6 and "All matching" not in page
+
+
 def test_a_reference_is_found_as_a_bank_statement_gives_it(shop):
     shop.load(levels=[GOLD])
     shop.signed_in(ada := shop.join()).order("gold", gateway="offline")
