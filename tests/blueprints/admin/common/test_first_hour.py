@@ -206,6 +206,20 @@ def test_the_preview_is_offered_only_to_staff_who_may_use_it(shop):
     assert shop.admin().open("/admin/levels/new").soup.select("[data-preview]")
 
 
+def test_the_preview_says_why_text_in_a_tag_is_missing(shop):
+    shop.load(levels=[GOLD])
+    admin = shop.admin()
+    token = admin.open("/admin/pages/new").value("csrf_token")
+
+    def preview(text):
+        return admin.post("/admin/preview", data={"text": text, "csrf_token": token}).text
+
+    assert "There is no level “glod”" in preview("{subscribers glod}Hello{/subscribers}")
+    assert "Line 1, column 1" in preview("{subscribers gold}Hello")
+    assert "what only others would see" in preview("{subscribers gold}Hello{/subscribers}")
+    assert preview("Hello") == "<p>Hello</p>\n"
+
+
 def test_one_box_finds_a_member_an_order_an_invoice_and_a_licence(shop):
     shop.load(software=[{"slug": "app", "title": "App", "product_id": 1, "price": "5"}])
     shop.signed_in(ada := shop.join()).buy("app")
