@@ -1,7 +1,7 @@
 // Shows an upload's progress, and refuses what is too large or mistyped before any file is sent.
 const form = document.querySelector("[data-upload-mb]");
 const meter = form.querySelector("[data-progress]");
-const button = form.querySelector("button");
+const button = form.querySelector("button.primary");
 const { upload } = form.elements;
 
 function stop(problems) {

@@ -59,6 +59,8 @@ def releases_upload() -> ResponseReturnValue:
     form.location.choices = [SelectChoice(name, name) for name in locations.every()]
     limit, back = Downloads.current().max_upload_mb, url_for(".releases")
     form.upload.description = f"Up to {limit} MB."
+    if may("edit"):
+        form.notes.render_kw = {"data-preview": url_for(".preview")}
     wants_json = request.accept_mimetypes.best == "application/json"
     if form.validate_on_submit():
         with form.refusals():

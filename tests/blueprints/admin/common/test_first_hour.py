@@ -206,6 +206,13 @@ def test_the_preview_is_offered_only_to_staff_who_may_use_it(shop):
     assert shop.admin().open("/admin/levels/new").soup.select("[data-preview]")
 
 
+def test_the_forms_that_upload_have_a_preview_too(shop):
+    admin = shop.admin()
+    for path in ("/admin/sell", "/admin/releases/upload"):
+        page = admin.open(path).soup
+        assert page.select("textarea[data-preview]") and page.select("script[src*='editor.']")
+
+
 def test_the_preview_says_why_text_in_a_tag_is_missing(shop):
     shop.load(levels=[GOLD])
     admin = shop.admin()
