@@ -171,10 +171,10 @@ class Period(Base):
     # Made by a change of plan: what it counts as paid at, and how many payments it stands for.
     paid: Mapped[Big | None]
     lengths: Mapped[Fraction | None] = mapped_column(Value(Fraction))
-    # Cut short by one: that order, and the end that a refund of it brings back.
     replaced_by_id: Mapped[int | None]
+    """The order that cut it short, by a change of plan."""
     full_ends: Mapped[datetime | None]
-    """Also kept when a notice shortens it, so that a second notice gets the right share."""
+    """The end that was paid for, once such an order or a notice has cut it short."""
 
     # When each sweep next has work here; None when it has none. Access never depends on these.
     start_due: Mapped[datetime | None] = mapped_column(index=True)
@@ -190,3 +190,8 @@ class Period(Base):
     def is_included(self) -> bool:
         """It came with a bundle."""
         return self.item_id is not None and self.part > 1
+
+    @property
+    def paid_until(self) -> datetime | None:
+        """Its price was for the time until then, however it has been cut short since."""
+        return self.full_ends if self.replaced_by_id else self.full_ends or self.ends

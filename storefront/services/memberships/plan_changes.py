@@ -84,21 +84,31 @@ def _as(amount: Fraction, rate: Decimal, *, with_tax: bool, wanted: bool) -> Fra
     return amount if with_tax == wanted else amount * factor if wanted else amount / factor
 
 
+def _after_notice(period: Period) -> Fraction:
+    """The share of its time that a notice has left. The rest has been refunded."""
+    if period.ends and period.full_ends and period.ends < period.full_ends:
+        return 1 - proration.fraction_left(period.starts, period.full_ends, period.ends)
+    return Fraction(1)
+
+
 def _paid_for(period: Period, order: Order, *, with_tax: bool) -> Fraction:
     """After discounts and refunds, in the order's own unit."""
+    share = _after_notice(period)
     if order.gateway == CREDITS:
         credits = ledger.kept_for(order.id)
         if period.paid is None:
             return Fraction(credits)
         charge = order.change.charge if order.change else order.credits
-        return max(period.paid * (1 - Fraction(order.credits - credits, charge or 1)), Fraction())
+        returned = max(order.credits * share - credits, Fraction())
+        return max(period.paid * (share - returned / (charge or 1)), Fraction())
     cost = order.gross if with_tax else order.net
     kept = Fraction(order.kept, order.gross or 1)
     if period.paid is None or order.change is None:
         return cost * kept
     paid = _as(Fraction(period.paid), order.tax_rate, with_tax=order.includes_tax, wanted=with_tax)
+    returned = cost * max(share - kept, Fraction())
     return max(
-        paid - cost * (1 - kept) * Fraction(period.paid, order.change.charge or 1), Fraction()
+        paid * share - returned * Fraction(period.paid, order.change.charge or 1), Fraction()
     )
 
 
@@ -112,7 +122,8 @@ def _time_left(
     if order := period.order:
         left = proration.fraction_left(period.starts, period.ends, at)
         alike = plans.bought_with(order).length.equals(subscription.length)
-        lengths = left * (1 if period.lengths is None else period.lengths) if alike else measured
+        whole = _after_notice(period) * (1 if period.lengths is None else period.lengths)
+        lengths = left * whole if alike else measured
         return proration.TimeLeft(
             _paid_for(period, order, with_tax=new.includes_tax) * left, lengths
         )
@@ -231,7 +242,7 @@ def still_fits(subscription: Subscription, order: Order) -> bool:
 def cut_short(periods: Sequence[Period], order: Order) -> None:
     """End these now, in a way that a refund of the order undoes."""
     for period in periods:
-        period.replaced_by_id, period.full_ends = order.id, period.ends
+        period.replaced_by_id, period.full_ends = order.id, period.paid_until
         if period.starts < now():
             period.ends, period.end_due, period.grace_until = now(), None, None
         else:

@@ -145,9 +145,21 @@ def _restore(subscription: Subscription, before: Agreement) -> None:
             setattr(subscription, field.name, getattr(before, field.name))
 
 
-def _reinstate(period: Period) -> None:
-    ends, period.replaced_by_id, period.full_ends = period.full_ends, None, None
-    period.revoked_at = None
+def end_when_traded(period: Period) -> datetime | None:
+    """The end that it had when an order cut it short."""
+    change = session.get_one(Order, period.replaced_by_id).change
+    traded = change.periods if change else ()
+    return next((each.ends for each in traded if each.id == period.id), period.full_ends)
+
+
+def _reinstate(period: Period, notice: datetime | None = None) -> None:
+    """The time after a `notice` has been refunded since, and does not come back."""
+    ends = end_when_traded(period)
+    if ends and notice and period.starts < notice < ends:
+        ends = notice
+    period.replaced_by_id = period.revoked_at = None
+    if period.full_ends == ends:
+        period.full_ends = None
     subscriptions.set_dates(period, period.starts, ends)
 
 
@@ -179,15 +191,18 @@ def _remove_time(subscription: Subscription, order: Order, made: Sequence[Period
     if traded:
         _take_back(subscription, order, traded)
     elif order.change:
-        _bring_back_the_old_plan(subscription, order)
+        _bring_back_the_old_plan(subscription, order, made)
     elif standing:
         close_gap(standing[0])
 
 
-def _bring_back_the_old_plan(subscription: Subscription, order: Order) -> None:
+def _bring_back_the_old_plan(
+    subscription: Subscription, order: Order, new: Sequence[Period]
+) -> None:
+    notice = next((period.ends for period in new if period.full_ends), None)
     old = [p for p in subscriptions.all_periods(subscription) if p.replaced_by_id == order.id]
     for period in old:
-        _reinstate(period)
+        _reinstate(period, notice)
     # Some of that time may itself have been refunded since it was traded in.
     for gone in {p.order for p in old if p.order and p.order.state == REFUNDED}:
         made = [p for p in subscriptions.all_periods(subscription) if p.order_id == gone.id]
@@ -209,12 +224,17 @@ def _take_back(subscription: Subscription, order: Order, traded: Sequence[Period
             continue
         kept = max(1 - lost / period.paid, Fraction())
         lost -= period.paid * (1 - kept)
-        ends = period.starts + int((period.ends - period.starts) // INSTANT * kept) * INSTANT
+        ends = _part_way(period.starts, period.ends, kept)
         if ends > period.starts:
             period.paid, period.lengths = int(period.paid * kept), (period.lengths or 0) * kept
+            period.full_ends = period.full_ends and _part_way(period.starts, period.full_ends, kept)
             subscriptions.set_dates(period, period.starts, ends)
         else:
             subscriptions.revoke(period)
+
+
+def _part_way(starts: datetime, ends: datetime, share: Fraction) -> datetime:
+    return starts + int((ends - starts) // INSTANT * share) * INSTANT
 
 
 def close_gap(removed: Period) -> None:
@@ -227,7 +247,8 @@ def close_gap(removed: Period) -> None:
     for period in standing:
         if period.starts != old_end or period.starts <= now() or period.order is None:
             continue
-        if period.order.change:
+        if period.order.change or period.full_ends:
+            # It is not as long as its plan.
             return
         length = plans.length_paid_for(period, period.order)
         old_end = period.ends

@@ -26,7 +26,7 @@ from storefront.services import events
 from storefront.services.common import formats, legal, signing
 from storefront.services.common.settings import General
 from storefront.services.mail.mail import MailKind
-from storefront.services.memberships import gifts, items, plans, renewals, subscriptions
+from storefront.services.memberships import gifts, items, plans, renewals, subscriptions, undoing
 from storefront.services.orders import products
 from storefront.services.payments import refunds
 from storefront.services.rights import refunding, statements
@@ -161,7 +161,7 @@ def _renewed_terms(subscription: Subscription) -> list[list[Period]]:
     for term in terms:
         for period in paid:
             traded_for = period.order_id and period.order_id == term[-1].replaced_by_id
-            if traded_for and refunding.paid_until(period) == refunding.paid_until(term[0]):
+            if traded_for and period.paid_until == undoing.end_when_traded(term[-1]):
                 term.append(period)
     return terms
 
@@ -401,7 +401,7 @@ def refund(statement: Statement) -> None:
         for (*_earlier, period), ends in _given_up(statement):
             subscriptions.stop_renewing(period.subscription)
             if ends > period.starts:
-                period.full_ends = refunding.paid_until(period)
+                period.full_ends = period.paid_until
                 gifts.redate(period, period.starts, ends)
             else:
                 gifts.withdraw(period)

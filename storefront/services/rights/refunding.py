@@ -31,11 +31,6 @@ def periods_of(order: Order) -> list[Period]:
     return list(session.scalars(select(Period).filter_by(order_id=order.id, revoked_at=None)))
 
 
-def paid_until(period: Period) -> datetime | None:
-    """A change of plan or a notice cuts a period short, but its price was for the whole."""
-    return period.full_ends if period.replaced_by_id else period.full_ends or period.ends
-
-
 def whole(order: Order) -> Due:
     """All that has not gone back yet."""
     credits = ledger.kept_for(order.id) if order.credits else 0
@@ -44,7 +39,7 @@ def whole(order: Order) -> Due:
 
 def unused(order: Order, periods: Sequence[Period], at: datetime) -> Due:
     """Its share for the time after `at`, less what has gone back. Time without end counts whole."""
-    spans = [(p.starts, end) for p in periods if (end := paid_until(p)) and not p.is_included]
+    spans = [(p.starts, end) for p in periods if (end := p.paid_until) and not p.is_included]
     paid = sum((ends - starts) // INSTANT for starts, ends in spans)
     left = sum(max((ends - max(starts, at)) // INSTANT, 0) for starts, ends in spans)
     share = Fraction(left, paid) if paid else Fraction(bool(periods))
