@@ -151,19 +151,29 @@ def _last_end(subscription: Subscription, cancel_at: datetime | None) -> datetim
     return ends
 
 
+def _paid_time(subscription: Subscription) -> list[Period]:
+    """With periods that a change of plan traded in before they began, which are still paid for."""
+    return [
+        p
+        for p in subscriptions.all_periods(subscription)
+        if not p.revoked_at or (p.replaced_by_id and p.order and p.order.state == COMPLETED)
+        if not p.is_trial
+    ]
+
+
 def _renewed_terms(subscription: Subscription) -> list[list[Period]]:
     """Each is the period that a renewal bought, and then those of changes that kept its end.
 
     The charge that follows a trial buys the first term, which was agreed.
     """
-    paid = [period for period in subscriptions.periods(subscription) if not period.is_trial]
+    paid = _paid_time(subscription)
     terms = [[period] for period in paid[1:] if period.order and period.order.renews_id]
     for term in terms:
         for period in paid:
             traded_for = period.order_id and period.order_id == term[-1].replaced_by_id
             if traded_for and period.paid_until == undoing.end_when_traded(term[-1]):
                 term.append(period)
-    return terms
+    return [term for term in terms if not term[-1].replaced_by_id]
 
 
 def _early_end(
@@ -371,13 +381,17 @@ def _given_up(statement: Statement) -> list[tuple[list[Period], datetime]]:
         if ending.early and ending.ends
         for term in _renewed_terms(session.get_one(Subscription, ending.subscription_id))
         if term[-1].ends and term[-1].ends > ending.ends >= term[0].starts
-        if not term[-1].replaced_by_id
     ]
+
+
+def _bought_with(period: Period) -> list[Period]:
+    """A change of plan may also have paid for the last hours of the term before."""
+    return [each for each in _paid_time(period.subscription) if each.order_id == period.order_id]
 
 
 def due(statement: Statement) -> list[Due]:
     return [
-        refunding.unused(period.order, [period], ends)
+        refunding.unused(period.order, _bought_with(period), ends)
         for term, ends in _given_up(statement)
         for period in term
         # What came with a bundle was paid for with the bundle's own period.

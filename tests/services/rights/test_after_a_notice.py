@@ -89,3 +89,13 @@ def test_a_second_notice_after_a_change_returns_the_rest(shop, ada, refunded, a_
     give_notice(shop, ada, "2028-04-01")
     assert spent(shop, ada) == pytest.approx(90.5 * a_day, abs=1)
     assert last_end(shop, ada) == "2028-04-01"
+
+
+def test_a_change_between_the_charge_and_the_new_year_keeps_the_right(clock, shop, ada):
+    run_at(clock, shop, "2028-12-31T12:00")
+    change(shop, ada, "top")
+    clock("2029-03-01T12:00")
+    before = spent(shop, ada)
+    give_notice(shop, ada, "2029-07-01")
+    assert before - spent(shop, ada) == pytest.approx(732 * 184.5 / 365, abs=1)
+    assert last_end(shop, ada) == "2029-07-01"
