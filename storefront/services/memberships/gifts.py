@@ -50,10 +50,14 @@ def redate(period: Period, starts: datetime, ends: datetime | None) -> None:
         if period.revoked_at:
             raise Conflict("This period was cancelled or refunded.")
         subscriptions.set_dates(period, starts, ends)
-        if ends and ends <= now():
-            undoing.stop_if_over(period.subscription)
-        _settle(period.subscription)
-        announce(period)
+        _redated(period)
+
+
+def _redated(period: Period) -> None:
+    if period.ends and period.ends <= now():
+        undoing.stop_if_over(period.subscription)
+    _settle(period.subscription)
+    announce(period)
 
 
 def _revoke(period: Period) -> None:
@@ -81,6 +85,21 @@ def withdraw(period: Period) -> None:
                 undoing.stop_if_over(subscription)
             _settle(subscription)
             announce(period)
+
+
+def shorten(period: Period, ends: datetime) -> None:
+    """The time from `ends` on has been refunded, with what came with it in a bundle."""
+    with writing(period.member_id):
+        for each in (*bundles.parts(period), period):
+            if each.revoked_at or each.ends is None or each.ends <= ends:
+                continue
+            if ends <= each.starts:
+                withdraw(each)
+                continue
+            old_end, each.full_ends = each.ends, each.paid_until
+            subscriptions.set_dates(each, each.starts, ends)
+            undoing.close_gap(each, old_end)
+            _redated(each)
 
 
 def cancel(subscription: Subscription, *, quietly: bool = False) -> None:

@@ -237,9 +237,9 @@ def _part_way(starts: datetime, ends: datetime, share: Fraction) -> datetime:
     return starts + int((ends - starts) // INSTANT * share) * INSTANT
 
 
-def close_gap(removed: Period) -> None:
-    """Move up the bought periods that were queued behind one that has been taken away."""
-    subscription, old_end = removed.subscription, removed.ends
+def close_gap(removed: Period, old_end: datetime | None = None) -> None:
+    """Move up the bought periods behind one that was taken away, or shortened from `old_end`."""
+    subscription, old_end = removed.subscription, old_end or removed.ends
     standing = subscriptions.periods(subscription)
     # Given time may have overlapped other time, which they must still follow.
     earlier = (p.ends for p in standing if p.ends and old_end and p.ends <= old_end)

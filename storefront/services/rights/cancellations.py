@@ -413,10 +413,8 @@ def refund(statement: Statement) -> None:
             if each.credits:
                 refunds.return_credits(each.order, each.credits)
         for (*_earlier, period), ends in _given_up(statement):
-            subscriptions.stop_renewing(period.subscription)
-            if ends > period.starts:
-                period.full_ends = period.paid_until
-                gifts.redate(period, period.starts, ends)
-            else:
-                gifts.withdraw(period)
+            # Time that has been bought since is a new agreement, with its own renewal.
+            if not any(p.order_id and p.id > period.id for p in _paid_time(period.subscription)):
+                subscriptions.stop_renewing(period.subscription)
+            gifts.shorten(period, ends)
         statement.settled_at = now()

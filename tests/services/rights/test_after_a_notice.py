@@ -2,6 +2,7 @@
 
 import pytest
 
+from tests.kit.listings import ACTIVE, BOTH, FEATURED, Advertiser, running
 from tests.kit.rights import YEARLY, cancel, newest_statement
 from tests.services.memberships.kit import change, last_end, refund, run_at, subscribe
 
@@ -99,3 +100,26 @@ def test_a_change_between_the_charge_and_the_new_year_keeps_the_right(clock, sho
     give_notice(shop, ada, "2029-07-01")
     assert before - spent(shop, ada) == pytest.approx(732 * 184.5 / 365, abs=1)
     assert last_end(shop, ada) == "2029-07-01"
+
+
+def test_time_that_is_bought_before_staff_have_refunded_follows_on_and_renews(shop, ada):
+    cancel(shop, ada, end_on="2028-07-01")
+    subscribe(shop, ada, gateway="test")
+    newest_statement(shop).press("Refund, and shorten")
+    assert shop.periods(ada)[-1] == ("2028-07-01T00:00", "2029-07-01T00:00")
+    assert shop.renews(ada) == ["gold"]
+
+
+@pytest.mark.parametrize("contract", ["Top", "Featured", "all"])
+def test_a_bundles_parts_end_with_it(clock, shop, contract):
+    year = {"length": "1 year"}
+    shop.load(
+        settings={"buyer_rights": ["de"]}, services=[BOTH | year, ACTIVE | year, FEATURED | year]
+    )
+    ada = Advertiser(shop)
+    ada.buy("both", auto_renew=True, consent=True)
+    run_at(clock, shop, "2027-12-31T12:00")
+    clock("2028-06-02T12:00")
+    cancel(shop, ada.email, contract=contract)
+    newest_statement(shop).press("Refund, and shorten")
+    assert (ada.balance, set(running(shop).values())) == (50 - 12 - 6, {"07-02"})
