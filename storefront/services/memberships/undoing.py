@@ -145,7 +145,7 @@ def _restore(subscription: Subscription, before: Agreement) -> None:
             setattr(subscription, field.name, getattr(before, field.name))
 
 
-def end_when_traded(period: Period) -> datetime | None:
+def _end_when_traded(period: Period) -> datetime | None:
     """The end that it had when an order cut it short."""
     change = session.get_one(Order, period.replaced_by_id).change
     traded = change.periods if change else ()
@@ -154,7 +154,7 @@ def end_when_traded(period: Period) -> datetime | None:
 
 def _reinstate(period: Period, notice: datetime | None = None) -> None:
     """The time after a `notice` has been refunded since, and does not come back."""
-    ends = end_when_traded(period)
+    ends = _end_when_traded(period)
     if ends and notice and period.starts < notice < ends:
         ends = notice
     period.replaced_by_id = period.revoked_at = None

@@ -26,7 +26,7 @@ from storefront.services import events
 from storefront.services.common import formats, legal, signing
 from storefront.services.common.settings import General
 from storefront.services.mail.mail import MailKind
-from storefront.services.memberships import gifts, items, plans, renewals, subscriptions, undoing
+from storefront.services.memberships import access, gifts, items, plans, renewals, subscriptions
 from storefront.services.orders import products
 from storefront.services.payments import refunds
 from storefront.services.rights import refunding, statements
@@ -161,6 +161,17 @@ def _paid_time(subscription: Subscription) -> list[Period]:
     ]
 
 
+def _traded_for(period: Period) -> Period | None:
+    """The one that took its place, in a change of plan that kept its end."""
+    order = session.get(Order, period.replaced_by_id) if period.replaced_by_id else None
+    if not (order and order.change and order.change.keeps_end):
+        return None
+    made = session.scalars(select(Period).filter_by(order_id=order.id).order_by(Period.part.desc()))
+    # From the last, since the first may have run out before the change was paid.
+    pairs = zip(reversed(order.change.periods), made.all(), strict=False)
+    return next((new for old, new in pairs if old.id == period.id), None)
+
+
 def _renewed_terms(subscription: Subscription) -> list[list[Period]]:
     """Each is the period that a renewal bought, and then those of changes that kept its end.
 
@@ -169,10 +180,8 @@ def _renewed_terms(subscription: Subscription) -> list[list[Period]]:
     paid = _paid_time(subscription)
     terms = [[period] for period in paid[1:] if period.order and period.order.renews_id]
     for term in terms:
-        for period in paid:
-            traded_for = period.order_id and period.order_id == term[-1].replaced_by_id
-            if traded_for and period.paid_until == undoing.end_when_traded(term[-1]):
-                term.append(period)
+        while (period := _traded_for(term[-1])) and period in paid:
+            term.append(period)
     return [term for term in terms if not term[-1].replaced_by_id]
 
 
@@ -183,10 +192,13 @@ def _early_end(
     member = subscription.member
     if not legal.follows("de") or member.vat_number or member.business_name or not last_end:
         return None
+    # Given time may follow the term, and takes no right away.
+    bought = access.last_of([p for p in subscriptions.periods(subscription) if p.order_id])
     renewed = [
         term[0].starts
         for term in _renewed_terms(subscription)
-        if term[-1].ends == subscription.ends
+        if term[-1] is bought
+        and asked < (term[-1].ends or asked)
         and term[0].order
         and _is_long(plans.bought_with(term[0].order).length)
     ]

@@ -2,8 +2,11 @@
 
 import pytest
 
+from storefront.services.memberships import access, gifts
+from storefront.services.people import members
 from tests.kit.listings import ACTIVE, BOTH, FEATURED, Advertiser, running
 from tests.kit.rights import YEARLY, cancel, newest_statement
+from tests.kit.shop import utc
 from tests.services.memberships.kit import change, last_end, refund, run_at, subscribe
 
 # The renewed year is 2028, of 366 days, so that these cost 1, 2 and 3 a day.
@@ -108,6 +111,19 @@ def test_time_that_is_bought_before_staff_have_refunded_follows_on_and_renews(sh
     newest_statement(shop).press("Refund, and shorten")
     assert shop.periods(ada)[-1] == ("2028-07-01T00:00", "2029-07-01T00:00")
     assert shop.renews(ada) == ["gold"]
+
+
+@pytest.mark.parametrize("redated", [False, True])
+def test_time_that_staff_have_added_takes_no_right_away(shop, ada, redated):
+    change(shop, ada, "top")
+    with shop.inside():
+        last, later = access.last_of(access.periods(members.find(ada).id)), utc("2029-01-02T12:00")
+        if redated:
+            gifts.redate(last, last.starts, later)
+        else:
+            gifts.give(last.member, last.level, last.ends, later)
+    give_notice(shop, ada, "2028-07-01")
+    assert spent(shop, ada) == pytest.approx(2 * 181.5, abs=1)
 
 
 @pytest.mark.parametrize("contract", ["Top", "Featured", "all"])
