@@ -27,6 +27,7 @@ from storefront.services.mail.mail import MailKind
 from storefront.services.memberships import access, level_credits, plans, renewals, subscriptions
 from storefront.services.orders import products
 from storefront.services.orders.quotes import Quote
+from storefront.services.payments import refunds
 
 PAID_PROMPTLY = timedelta(hours=1)
 
@@ -102,7 +103,8 @@ def _paid_for(period: Period, order: Order, *, with_tax: bool) -> Fraction:
         returned = max(order.credits * share - credits, Fraction())
         return max(period.paid * (share - returned / (charge or 1)), Fraction())
     cost = order.gross if with_tax else order.net
-    kept = Fraction(order.kept, order.gross or 1)
+    # A refund that is still on its way counts too.
+    kept = Fraction(min(order.kept, refunds.refundable(order)), order.gross or 1)
     if period.paid is None or order.change is None:
         return cost * kept
     paid = _as(Fraction(period.paid), order.tax_rate, with_tax=order.includes_tax, wanted=with_tax)

@@ -10,7 +10,15 @@ from sqlalchemy import select
 from storefront.clock import now
 from storefront.db import session
 from storefront.models.order_records import Agreement, Voiding
-from storefront.models.orders import CHARGEBACK, COMPLETED, REFUNDED, Order, Payment, Purpose
+from storefront.models.orders import (
+    CHARGEBACK,
+    COMPLETED,
+    REFUND,
+    REFUNDED,
+    Order,
+    Payment,
+    Purpose,
+)
 from storefront.models.subscriptions import Period, Subscription
 from storefront.rules.periods import INSTANT
 from storefront.services import events
@@ -63,6 +71,17 @@ def _stop_after_any_lost_dispute(payment: Payment) -> None:
         if subscription.auto_renew:
             subscriptions.stop_renewing(subscription)
             subscriptions.settle(subscription)
+
+
+@events.payment_recorded.connect
+def _cancel_changes_after_a_partial_refund(payment: Payment) -> None:
+    """An unpaid change of plan would credit the member with money that they now have back."""
+    order = payment.order
+    if payment.kind == REFUND and order.subscription_id and order.kept < order.gross:
+        subscription = session.get_one(Subscription, order.subscription_id)
+        left = (p for p in subscriptions.periods(subscription) if access.ends(p) > now())
+        if any(period.order_id == order.id for period in left):
+            subscriptions.cancel_unpaid_changes(subscription)
 
 
 def redo(order: Order, lost_at: datetime) -> bool:

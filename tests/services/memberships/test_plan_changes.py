@@ -6,7 +6,8 @@ from decimal import Decimal
 
 import pytest
 
-from storefront.adapters.gateways.base import Kind
+from storefront.adapters.gateways.base import Kind, Report
+from storefront.adapters.gateways.pretend import PretendGateway
 from storefront.errors import Refused
 from tests.kit.shop import utc
 from tests.services.memberships.kit import (
@@ -125,6 +126,19 @@ class TestGoingUp:
         dates = {"starts": "2027-02-01T12:00", "ends": "2027-03-01T12:00"}
         shop.post(f"/members/{ada}/subscriptions", level="silver", **dates)
         assert due(shop, ada) == ("3.00", "27.00", False)
+
+    def test_so_does_a_refund_that_is_on_its_way(self, shop, ada, monkeypatch):
+        def refund_later(_gateway, sale, *_details):
+            return Report(Kind.PENDING, sale.reference, False)
+
+        monkeypatch.setattr(PretendGateway, "refund", refund_later)
+        refund(shop, ada, amount="4.00")
+        assert due(shop, ada) == ("3.00", "7.00", False)
+
+    def test_a_partial_refund_cancels_a_change_that_is_still_unpaid(self, shop, ada):
+        change(shop, ada, "gold", gateway="offline")
+        refund(shop, ada, 1, amount="9.00")
+        assert shop.states(ada) == ["cancelled", "completed"]
 
     def test_tax_is_on_the_difference(self, shop, ada):
         shop.load(tax_rules=VAT)
