@@ -174,7 +174,7 @@ def make(
 def _lasting(offer: Offer, coupon: Coupon | None) -> LastingCoupon | None:
     """What is left of the coupon after this order. A trial leaves it whole."""
     if offer.purpose == Purpose.RENEWAL and offer.subscription:
-        own = offer.subscription.coupon
+        own = renewals.next_coupon(offer.subscription)
         return own.after_a_payment() if own else None
     if coupon is None:
         return None

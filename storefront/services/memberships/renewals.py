@@ -69,7 +69,8 @@ def saved_methods(member: Member) -> list[PaymentMethod]:
     return _METHODS.firsts(member_id=member.id)
 
 
-def _coupon(subscription: Subscription) -> LastingCoupon | None:
+def next_coupon(subscription: Subscription) -> LastingCoupon | None:
+    """It is not carried through a change of plan."""
     return None if subscription.scheduled else subscription.coupon
 
 
@@ -104,7 +105,7 @@ def quote(
         presence = {level: time for level, time in presence.items() if level == plan.product_id}
     if plan.credit_price is None:
         plan = replace(plan, credit_price=_unstated_credits(subscription, plan))
-    coupon = _coupon(subscription)
+    coupon = next_coupon(subscription)
     return quotes.quote(
         plans.product_of(plan),
         billing,
@@ -222,7 +223,7 @@ def is_clearing(order: Order) -> bool:
 
 def prepare(order: Order, subscription: Subscription) -> None:
     """Make a draft the renewal of this subscription, on its terms."""
-    coupon = _coupon(subscription)
+    coupon = next_coupon(subscription)
     plans.write_into(order, subscriptions.next_plan(subscription))
     if subscription.item:
         items.write_into(order, subscription.item)

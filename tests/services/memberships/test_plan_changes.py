@@ -272,6 +272,14 @@ def test_a_lasting_coupon_is_not_carried_through_a_change(clock, shop, ada):
     assert shop.paid(ada) == ["5.00", "7.50", "20.00"]
 
 
+def test_nor_is_it_promised_when_a_scheduled_plan_is_paid_by_hand(shop, ada):
+    shop.load(coupons=[{"code": "HALF", "percent": "50", "payments": "all"}])
+    subscribe(shop, ada, coupon="HALF")
+    change(shop, ada, "silver")
+    page = shop.signed_in(ada).review("silver")
+    assert "€10.00" in page and "€5.00" not in page
+
+
 def test_during_a_trial_a_change_is_free_and_a_family_gives_one_trial(clock, shop, ada):
     shop.load(levels=[level | {"trial_days": 7} for level in FAMILY])
     subscribe(shop, ada, "silver")
