@@ -18,6 +18,7 @@ from flask import Flask
 from storefront import jobs
 from storefront.db import on_sqlite
 from storefront.services.common import downtime, lease, sweeps
+from storefront.services.gateways import pacing
 from storefront.services.operations import presence, schema
 
 log = logging.getLogger(__name__)
@@ -52,7 +53,7 @@ class Runner:
         with app.app_context():
             # On PostgreSQL one worker of every host takes a share of the calls to gateways.
             host = f"{socket.gethostname()}:{app.extensions['storefront.config'].instance}"
-            self._gateway_lease = "gateways" if on_sqlite() else f"gateways on {host}"
+            self._gateway_lease = pacing.LEASE if on_sqlite() else f"{pacing.LEASE} on {host}"
         # With the jobs switched off, a lease still shows that the shop is running.
         working = (lease.NAME, self._gateway_lease)
         self._leases = working if self._runs_jobs else (f"serving on {host}",)
@@ -120,6 +121,8 @@ class Runner:
             try:
                 with self._app.app_context():
                     holds = not schema.cached_complaint() and lease.claim(self._holder, name)
+                    if holds and name == self._gateway_lease:
+                        pacing.share_with_other_hosts()
             except Exception as error:
                 log.error("The scheduler cannot reach the database: %s", error)
                 return

@@ -13,7 +13,7 @@ from storefront.demo import story
 from storefront.models.orders import Order
 from storefront.models.subscriptions import Subscription
 from storefront.scheduler import Runner
-from storefront.services.common import pool, sweeps
+from storefront.services.common import lease, pool, sweeps
 from storefront.services.gateways import gateways, pacing
 from storefront.services.people import members
 from tests.kit.servers import eventually, together
@@ -95,6 +95,22 @@ def test_calls_are_spaced_and_a_429_holds_back_the_rest(monkeypatch):
     pacing.await_turn(gateway)
     assert slept[:3] == pytest.approx([0, 1 / 25, 2 / 25])
     assert 1 <= slept[3] <= 1.5
+
+
+def test_hosts_share_the_rate_limit(clock, shop, monkeypatch):
+    slept, runner = [], Runner(shop.app)
+    still = type("Still", (), {"monotonic": lambda: 0, "sleep": slept.append})
+    for name, value in {"_free_at": {}, "_hosts": 1, "time": still}.items():
+        monkeypatch.setattr(pacing, name, value)
+    runner._leases = (runner._gateway_lease,)
+    with shop.inside():
+        lease.claim("another worker", "gateways on another host")
+    for moment, pause in (("12:00", 2 / 25), ("12:01", 1 / 25)):
+        clock(f"2027-01-01T{moment}")
+        runner._heartbeat()
+        pacing.await_turn(PretendGateway({}))
+        pacing.await_turn(PretendGateway({}))
+        assert slept[-1] - slept[-2] == pytest.approx(pause)
 
 
 def test_a_run_says_what_a_hanging_gateway_has_left_undone(shop, due, monkeypatch):
