@@ -84,6 +84,7 @@ class Agreement:
     auto_renew: bool
     method_id: int | None
     renewal_choices: int
+    cancel_at: datetime | None = None
 
 
 @dataclass(frozen=True)

@@ -25,7 +25,7 @@ from storefront.services import events
 from storefront.services.memberships import access, bundles, plans, subscriptions
 from storefront.services.payments import marks
 
-_RENEWAL = ("auto_renew", "method_id", "renewal_choices")
+_RENEWAL = ("auto_renew", "method_id", "renewal_choices", "cancel_at")
 
 
 def undo(order: Order) -> None:
@@ -33,7 +33,8 @@ def undo(order: Order) -> None:
     made = [p for p in subscriptions.all_periods(subscription) if p.order_id == order.id]
     if not made:
         return
-    before = subscription.auto_renew, subscription.renewal_choices
+    # One that was cancelled for a date must not come back without that date.
+    before = subscription.auto_renew and not subscription.cancel_at, subscription.renewal_choices
     subscriptions.cancel_unpaid_changes(subscription)
     later = [
         each
@@ -162,6 +163,9 @@ def _restore(subscription: Subscription, before: Agreement) -> None:
     for field in fields(Agreement):
         if not (chosen_since and field.name in _RENEWAL):
             setattr(subscription, field.name, getattr(before, field.name))
+    if subscription.cancel_at and not before.auto_renew:
+        # Cancelling for a date was no choice to go on with the renewal that this order began.
+        subscription.auto_renew = False
 
 
 def _end_when_traded(period: Period) -> datetime | None:

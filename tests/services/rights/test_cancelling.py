@@ -3,10 +3,12 @@ from datetime import date
 
 import pytest
 
+from storefront.services.orders import orders
+from storefront.services.payments import voiding
 from storefront.services.rights import cancellations, statements
 from tests.kit.listings import ACTIVE, BOTH, FEATURED, Advertiser
 from tests.kit.rights import MONTHLY, cancel, newest_statement, renewing, undo_link
-from tests.services.memberships.kit import change, debit_arrives, last_end, mark_newest_paid
+from tests.services.memberships.kit import change, debit_arrives, last_end, mark_newest_paid, refund
 
 
 def subscribe(shop, ada, *slugs, **typed):
@@ -129,6 +131,35 @@ def test_a_refund_does_not_bring_the_renewal_back(shop, ada):
     cancel(shop, ada)
     shop.post(f"/orders/{shop.orders(ada)[0]['id']}/refund")
     assert renewing(shop, ada) == []
+
+
+def test_nor_does_it_take_the_date_away(clock, shop, ada):
+    subscribe(shop, ada, "plus")
+    cancel(shop, ada, end_on="2027-03-15")
+    shop.signed_in(ada).buy("plus", auto_renew=False, gateway="test")
+    refund(shop, ada)
+    live_through(shop, clock, "2027-01-31T12:00", "2027-02-28T12:00", "2027-03-31T12:00")
+    assert (last_end(shop, ada), renewing(shop, ada)) == ("2027-04-01", [])
+
+
+def test_a_date_keeps_no_renewal_alive_that_a_refunded_order_began(shop, ada):
+    shop.signed_in(ada).buy("plus", auto_renew=False)
+    subscribe(shop, ada, "plus", gateway="test")
+    cancel(shop, ada, end_on="2027-04-15")
+    refund(shop, ada)
+    assert renewing(shop, ada) == []
+
+
+def test_money_after_a_voided_mark_does_not_renew_past_the_date(clock, shop, ada):
+    subscribe(shop, ada, "plus", card="declines")
+    live_through(shop, clock, "2027-01-31T12:00")
+    shop.signed_in(ada).order("plus", auto_renew=True, gateway="test").press("delay")
+    mark_newest_paid(shop, ada)
+    cancel(shop, ada, end_on="2027-03-15")
+    with shop.inside():
+        voiding.void(orders.get(shop.orders(ada)[0]["id"]))
+    debit_arrives(shop, ada)
+    assert (last_end(shop, ada), renewing(shop, ada)) == ("2027-03-01", [])
 
 
 def test_a_cancelled_trial_is_never_charged(shop, ada, clock):
