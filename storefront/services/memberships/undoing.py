@@ -49,13 +49,14 @@ def undo(order: Order) -> None:
         subscriptions.revoke(part)
         close_gap(part)
         stop_if_over(part.subscription)
+    had_time = (subscription.ends or access.NO_END) > now()
     _remove_time(subscription, order, made)
     if order.purpose == Purpose.PURCHASE:
         _bring_back_a_free_level(order)
     gives_way = order.replaced and order.purpose != Purpose.RENEWAL
     if order.charged_back or not (later or gives_way):
         subscriptions.stop_renewing(subscription)
-    elif not later:
+    elif had_time or not later:
         stop_if_over(subscription)
     subscriptions.settle(subscription)
     if not (order.charged_back or later):

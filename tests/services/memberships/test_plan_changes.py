@@ -197,6 +197,13 @@ class TestGoingUp:
         refund(shop, ada, 1)
         assert shop.periods(ada) == [(HALFWAY, "2027-01-24T18:00")]
 
+    def test_if_that_leaves_no_time_it_is_not_renewed_at_once(self, clock, shop, ada):
+        change(shop, ada, "gold")
+        clock("2027-01-28T12:00")
+        refund(shop, ada, 1)
+        shop.jobs()
+        assert (shop.paid(ada), shop.renews(ada)) == (["5.00"], [])
+
     def test_a_level_without_end_can_be_changed_to_but_not_from(self, shop, ada):
         shop.load(levels=[{"slug": "platinum", "length": "forever"}])
         change(shop, ada, "platinum")
