@@ -17,6 +17,7 @@ from storefront.models.orders import (
     REFUNDED,
     Order,
     Payment,
+    PaymentMethod,
     Purpose,
 )
 from storefront.models.subscriptions import Period, Subscription
@@ -164,6 +165,8 @@ def _restore(subscription: Subscription, before: Agreement) -> None:
     for field in fields(Agreement):
         if not (chosen_since and field.name in _RENEWAL):
             setattr(subscription, field.name, getattr(before, field.name))
+    if subscription.method_id and session.get_one(PaymentMethod, subscription.method_id).removed_at:
+        subscription.auto_renew = False
     if subscription.cancel_at and not before.auto_renew:
         # Cancelling for a date was no choice to go on with the renewal that this order began.
         subscription.auto_renew = False

@@ -110,6 +110,13 @@ class TestUndoing:
         refund(shop, ada)
         assert shop.renews(ada) == []
 
+    def test_it_restarts_no_renewal_from_a_card_that_was_removed_since(self, shop, ada):
+        subscribe(shop, ada)
+        shop.signed_in(ada).buy("gold", auto_renew=False, gateway="test")
+        shop.signed_in(ada).open("/account/subscriptions").press("Remove")
+        refund(shop, ada)
+        assert shop.renews(ada) == []
+
     def test_it_charges_nobody_whose_earlier_time_is_over(self, clock, shop, ada):
         subscribe(shop, ada)
         subscribe(shop, ada)
