@@ -74,7 +74,11 @@ class Agreed:
                 if place < len(self.undo):
                     self.undo[place][1:] = before
                 elif before[0]:
+                    since = self.scheduled
                     self.terms, self.scheduled, self.moved = before
+                    if since:
+                        is_back = (since.level, since.length) == (before[0].level, before[0].length)
+                        self.scheduled = None if is_back else since
                 return
 
 

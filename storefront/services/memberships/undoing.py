@@ -162,9 +162,13 @@ def stop_if_over(subscription: Subscription) -> None:
 
 def _restore(subscription: Subscription, before: Agreement) -> None:
     chosen_since = subscription.renewal_choices != before.renewal_choices
+    # The order had cleared any earlier one, so this is the member's later word.
+    scheduled = subscription.scheduled
     for field in fields(Agreement):
         if not (chosen_since and field.name in _RENEWAL):
             setattr(subscription, field.name, getattr(before, field.name))
+    if scheduled:
+        subscription.scheduled = None if scheduled.sells_the_same(before.plan) else scheduled
     if subscription.method_id and session.get_one(PaymentMethod, subscription.method_id).removed_at:
         subscription.auto_renew = False
     if subscription.cancel_at and not before.auto_renew:

@@ -245,6 +245,13 @@ class TestGoingDown:
         assert (plan["level"], plan["next_level"], plan["auto_renew"]) == ("gold", "silver", False)
         assert "You have paid for Silver" not in shop.signed_in(ada).open("/account/subscriptions")
 
+    def test_refunding_an_earlier_purchase_leaves_it_scheduled(self, clock, shop, ada):
+        change(shop, ada, "gold", auto_renew=True)
+        change(shop, ada, "silver")
+        refund(shop, ada)
+        run_at(clock, shop, DUE)
+        assert shop.paid(ada) == ["20.00", "10.00"]
+
     def test_winning_a_dispute_over_that_renewal_makes_it_again(self, clock, shop, ada):
         change(shop, ada, "silver")
         run_at(clock, shop, DUE)
