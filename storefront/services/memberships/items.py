@@ -117,11 +117,15 @@ def missing(item: Item, service: Service, at: datetime) -> list[Service]:
     return [each for each in needed if each.id not in running]
 
 
-def refuse_anothers(member_id: int, key: str) -> None:
+def is_anothers(member_id: int, key: str) -> bool:
     """Time from two members would overlap, and one of them would have paid for nothing."""
     theirs = (Item.key == key, Item.member_id != member_id)
     paid_for = select(Period.id).join(Item).where(*theirs, access.active_at(now()))
-    if session.scalar(paid_for.limit(1)):
+    return session.scalar(paid_for.limit(1)) is not None
+
+
+def refuse_anothers(member_id: int, key: str) -> None:
+    if is_anothers(member_id, key):
         raise Conflict(_("Another member has booked this listing."), "item")
 
 

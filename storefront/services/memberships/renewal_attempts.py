@@ -114,11 +114,19 @@ def _waits_for_its_requirement(subscription: Subscription) -> bool:
     return True
 
 
+def _has_lost_its_item(subscription: Subscription) -> bool:
+    """Another member may book a listing that has lapsed, though its card is still being tried."""
+    if (item := subscription.item) is None or subscriptions.is_active(subscription):
+        return False
+    return items.is_anothers(item.member_id, item.key)
+
+
 def _attempt(subscription: Subscription, away: bool) -> Order | None:
     member, method = subscription.member, subscription.method
     if renewals.under_way(subscription):
         return None
-    if not member.usable or (subscription.cancel_at and subscription.cancel_at <= now()):
+    cancelled = subscription.cancel_at and subscription.cancel_at <= now()
+    if not member.usable or cancelled or _has_lost_its_item(subscription):
         subscriptions.stop_renewing(subscription)
         subscriptions.update(subscription)
         return None

@@ -199,3 +199,14 @@ def test_a_listing_stays_up_while_its_bundles_renewal_is_being_paid(shop, ada, a
     assert running(shop) == {"active": "01-31", "both": "01-31"}
     shop.report(shop.orders(ada.email)[0])
     assert running(shop) == {"active": "03-02", "featured": "02-10", "both": "03-02"}
+
+
+def test_a_card_is_not_tried_again_once_another_member_has_the_listing(shop, ada, at):
+    shop.load(services=[ACTIVE | {"price": "10.00"}])
+    form = ada.open(ada.link("active")).press("update", gateway="test")
+    form.press("pay", auto_renew=True).press("approve", card="declines")
+    at("01-30T13:00", "01-31T13:00")
+    Advertiser(shop, "bob").buy("active")
+    tried = shop.states(ada.email)
+    at("02-02T13:00", "02-06T13:00")
+    assert shop.states(ada.email) == tried
