@@ -43,9 +43,16 @@ class LastingCoupon:
     currency: str
     payments: int | None
     """How many it still counts for. None: all."""
+    of_price: int | None = None
+    """With both `percent` and `amount`: the price at which the amount counts instead, so that
+    a total which another system has rounded in its own way stays the same."""
 
-    def discount(self, currency: str) -> Discount | None:
-        if self.amount is not None and currency != self.currency:
+    def discount(self, price: Money) -> Discount | None:
+        if self.of_price is not None:
+            if price == Money(self.of_price, self.currency):
+                return Discount("coupon", self.id, amount=self.amount)
+            return Discount("coupon", self.id, self.percent)
+        if self.amount is not None and price.currency != self.currency:
             return None
         return Discount("coupon", self.id, self.percent, self.amount)
 

@@ -99,10 +99,22 @@ def discounted(amount: int, discounts: Sequence[Discount]) -> int:
     return amount
 
 
+def _as_one_percentage(discounts: Sequence[Discount]) -> Decimal | None:
+    left = Decimal(100)
+    for each in discounts:
+        if each.percent is None:
+            return None
+        left -= left * each.percent / 100
+    return 100 - left
+
+
 def price_and_discount(
     amount: int, discounts: Sequence[Discount], tax: Tax
 ) -> tuple[int, Discount | None]:
-    """The same totals, as a price that includes tax and at most one discount."""
+    """The same totals, as a price that includes tax and at most one discount.
+
+    That has the amount which it takes off this price, and its percentage too if it is one.
+    """
     running = [each for each in discounts if each.payments != 0]
     ends = {each.payments for each in running} - {None}
     if len(ends) > 1:
@@ -112,8 +124,9 @@ def price_and_discount(
     price, now = (tax.total(discounted(amount, each)) for each in (kept, running))
     if now == price:
         return price, None
-    names = dict.fromkeys(each.name for each in running if each not in kept)
-    return price, Discount(" + ".join(names), None, price - now, ends.pop() if ends else None)
+    apart = [each for each in running if each not in kept]
+    name, payments = " + ".join(dict.fromkeys(each.name for each in apart)), next(iter(ends), None)
+    return price, Discount(name, _as_one_percentage(apart), price - now, payments)
 
 
 def rate_of(taxed: int, tax: int) -> Decimal:

@@ -190,8 +190,9 @@ def finish(link: Link) -> None:
     subscription.coupon = None
     if off:
         # It is none of the shop's coupons, so it has no id.
+        of_price = None if off.percent is None else terms.price
         subscription.coupon = LastingCoupon(
-            0, off.name, None, off.amount, terms.currency, off.payments
+            0, off.name, off.percent, off.amount, terms.currency, off.payments, of_price
         )
     subscription.zone, subscription.billing_day = "UTC", terms.billing_day
     subscription.auto_renew, subscription.method_id = not was_stopped(link), method.id

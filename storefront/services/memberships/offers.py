@@ -199,7 +199,7 @@ def next_payment(
         when = now() + timedelta(days=level.trial_days)
     elif own and offer.priced and offer.priced.change.keeps_end:
         when = own.renew_due
-    discount = lasting.discount(plan.currency) if lasting else None
+    discount = lasting.discount(plan.money) if lasting else None
     return (
         (when, quotes.quote(level, billing, plan=plan, coupon=discount, vies=vies))
         if when

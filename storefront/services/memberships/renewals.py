@@ -111,7 +111,7 @@ def quote(
         billing,
         plan=plan,
         presence={} if subscription.scheduled else presence,
-        coupon=coupon.discount(plan.currency) if coupon else None,
+        coupon=coupon.discount(plan.money) if coupon else None,
         vies=vat.status(billing, however_old=True).registered if vies is None else vies,
     )
 

@@ -3,7 +3,9 @@
 import pytest
 
 from tests.kit.gateways.stripe_billing import VISA, listing, seconds
+from tests.kit.shop import GOLD
 from tests.services.imports.kit import ADA, move, renews
+from tests.services.memberships.kit import move_members
 
 MONTHS = ("2027-01-14T09:00", "2027-02-14T09:00", "2027-03-14T09:00")
 AUTOMATIC = {"automatic_tax": {"enabled": True}}
@@ -118,6 +120,31 @@ def test_the_next_three_payments_are_what_stripe_would_have_taken(shop, stripe, 
         shop.jobs()
     assert stripe.taken == [f"{total} EUR" for total in totals.split()]
     assert shop.periods(ADA)[-1] == ("2027-03-15T08:00", "2027-04-15T08:00")
+
+
+@pytest.mark.parametrize(
+    ("cents", "percents", "totals"),
+    [
+        (2500, [20], ["23.80", "95.20"]),
+        # Stripe rounds before the tax, which leaves a cent less than 15% off 11.89.
+        (999, [15], ["10.10", "101.15"]),
+        (2500, [20, 50], ["11.90", "47.60"]),
+        (2500, [100], []),
+    ],
+)
+def test_a_percentage_stays_one_at_a_new_price(shop, stripe, clock, cents, percents, totals):
+    shop.load(levels=[GOLD | {"length": "1 month"}])
+    discounts = [stripe.discount(percent_off=each) for each in percents]
+    stripe.subscribe(
+        ADA, "Gold", cents, discounts=discounts, default_tax_rates=[stripe.tax_rate(19)]
+    )
+    move(shop, "--take-over")
+    clock(MONTHS[0])
+    shop.jobs()
+    assert move_members(shop) == 1
+    clock(MONTHS[1])
+    shop.jobs()
+    assert stripe.taken == [f"{total} EUR" for total in totals]
 
 
 def test_currency_interval_and_day_are_kept_whatever_the_shop_is_set_to(shop, stripe, clock):
