@@ -78,6 +78,7 @@ class FlagKind(StrEnum):
     ALREADY_HELD = "already_held"
     ALREADY_UNLOCKED = "already_unlocked"
     ITEM_ENDED = "item_ended"
+    ITEM_TAKEN = "item_taken"
     OVER_LIMIT = "over_limit"
     MISMATCH = "mismatch"
     SHORTFALL = "shortfall"

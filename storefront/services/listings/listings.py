@@ -131,7 +131,11 @@ def end(key: str) -> None:
 def _tell_of_starts_and_ends(item: Item) -> None:
     theirs = select(Subscription).filter_by(member_id=item.member_id, item_id=item.id)
     for subscription in session.scalars(theirs.order_by(Subscription.id)).all():
-        if subscription.known_to_run != subscriptions.is_active(subscription):
+        if subscription.known_to_run == subscriptions.is_active(subscription):
+            continue
+        # Time that came too late is ended at once, and the site must not take that for the
+        # end of the other member's.
+        if subscription.known_to_run or not items.is_anothers(item.member_id, item.key):
             subscription.known_to_run = not subscription.known_to_run
             events.service_switched.send(subscription)
 

@@ -32,11 +32,17 @@ class ServiceKind(SubscriptionKind):
         return bool(product.price or not product.credit_price)
 
     def grant(self, order: Order) -> None:
+        item = items.of_order(order)
+        is_lost = item and items.is_lost(item)
         super().grant(order)
-        if (item := items.of_order(order)) and item.ended_at:
+        if item and item.ended_at:
             listings.stop_services(item)
             detail = "The money came after the listing had been taken down. Refund it."
             flags.add(order, FlagKind.ITEM_ENDED, detail)
+        elif item and is_lost:
+            listings.stop_services(item)
+            detail = "The money came after another member had booked the listing. Refund it."
+            flags.add(order, FlagKind.ITEM_TAKEN, detail)
 
     def next_step(self, order: Order) -> tuple[str, str]:
         return _("See my listings"), "/account/listings"

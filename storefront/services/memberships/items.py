@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from datetime import datetime
 
 from flask_babel import gettext as _
-from sqlalchemy import select
+from sqlalchemy import func, select
 
 from storefront.clock import now
 from storefront.config import config
-from storefront.db import session, writing
+from storefront.db import lock_row, session, writing
 from storefront.errors import Conflict, Expired, Forbidden, NotFound
 from storefront.models.items import Item
 from storefront.models.members import Member
@@ -122,6 +122,14 @@ def is_anothers(member_id: int, key: str) -> bool:
     theirs = (Item.key == key, Item.member_id != member_id)
     paid_for = select(Period.id).join(Item).where(*theirs, access.active_at(now()))
     return session.scalar(paid_for.limit(1)) is not None
+
+
+def is_lost(item: Item) -> bool:
+    """Its member's time is not running, and another's is. Ask under the member's lock."""
+    # Two members hold two locks, so their payments take turns at the key's first row.
+    lock_row("items", session.scalars(select(func.min(Item.id)).filter_by(key=item.key)).one())
+    own = access.periods(item.member_id, item_id=item.id)
+    return not any(map(access.is_active, own)) and is_anothers(item.member_id, item.key)
 
 
 def refuse_anothers(member_id: int, key: str) -> None:

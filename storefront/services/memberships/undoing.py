@@ -23,7 +23,7 @@ from storefront.models.orders import (
 from storefront.models.subscriptions import Period, Subscription
 from storefront.rules.periods import INSTANT
 from storefront.services import events
-from storefront.services.memberships import access, bundles, plans, subscriptions
+from storefront.services.memberships import access, bundles, items, plans, subscriptions
 from storefront.services.payments import marks
 
 _RENEWAL = ("auto_renew", "method_id", "renewal_choices", "cancel_at")
@@ -91,13 +91,13 @@ def redo(order: Order, lost_at: datetime) -> bool:
     """Give back the time that a lost dispute took. Renewal stays off until the member says so.
 
     False for time that was part of a change of plan, whose price no longer fits, and for
-    a listing that has been taken down.
+    a listing that has been taken down or that another member has booked.
     """
     subscription = session.get_one(Subscription, order.subscription_id)
     made = [p for p in subscriptions.all_periods(subscription) if p.order_id == order.id]
     if order.change or not made or any(period.replaced_by_id for period in made):
         return False
-    if subscription.item and subscription.item.ended_at:
+    if (item := subscription.item) and (item.ended_at or items.is_lost(item)):
         return False
     subscriptions.cancel_unpaid_changes(subscription)
     # With those of a bundle's parts.

@@ -1,7 +1,11 @@
+from functools import partial
+
 import pytest
 
 from storefront import sdk
+from storefront.adapters.gateways.base import Kind
 from storefront.errors import Refused
+from storefront.services import events
 from storefront.services.catalog import catalog_file
 from storefront.services.people import members
 from storefront.services.privacy import privacy
@@ -131,6 +135,48 @@ def test_money_for_an_ended_item_is_flagged_and_puts_nothing_up(shop, ada):
     assert "taken down. Refund it." in admin.open(f"/admin/orders/{order['id']}")
     assert "1 order was paid after the listing had been taken down" in admin.open("/admin/")
     ada.refund()
+
+
+@pytest.mark.parametrize("service", ["active", "both"])
+def test_so_is_money_for_an_item_that_another_member_has_booked_meanwhile(shop, ada, at, service):
+    shop.load(services=[{"slug": service, "price": "5.00"}])
+    page = ada.open(ada.link(service)).press("update", gateway="test").press("pay", auto_renew=True)
+    bob, told = Advertiser(shop, "bob"), []
+    bob.buy("active")
+    at("01-01T13:00")
+    with events.service_switched.connected_to(told.append):
+        page.press("approve")
+    # The site would take the listing down on hearing of an end.
+    assert told == [] and running(shop) == {"active": "01-31"}
+    admin = shop.admin()
+    order = admin.open(f"/admin/orders/{shop.orders(ada.email)[0]['id']}")
+    assert "another member had booked the listing. Refund it." in order
+    assert "1 order was paid after another member had booked the listing" in admin.open("/admin/")
+    bob.buy("active")
+    at("01-31T12:00")
+    assert shop.states(ada.email) == ["completed"]
+    ada.refund()
+    assert running(shop) == {"active": "03-02"}
+
+
+def test_of_two_members_payments_at_one_moment_one_books_the_item(shop, ada):
+    shop.load(services=[ACTIVE | {"price": "5.00", "credit_price": None}])
+    both = ada, Advertiser(shop, "bob")
+    for each in both:
+        each.open(each.link("active")).press("pay")
+    together(partial(shop.report, shop.orders(each.email)[0]) for each in both)
+    assert "1 order was paid after another member" in shop.admin().open("/admin/")
+
+
+def test_a_won_dispute_gives_no_time_back_on_an_item_that_another_member_has(shop, ada):
+    shop.load(services=[ACTIVE | {"price": "5.00"}])
+    ada.buy_by_card("active")
+    shop.report(order := shop.orders(ada.email)[0], Kind.CHARGEBACK, id="dispute")
+    (bob := Advertiser(shop, "bob")).buy("active")
+    shop.report(order, Kind.WON, id="dispute")
+    assert "could not be given back" in shop.admin().open(f"/admin/orders/{order['id']}")
+    bob.refund()
+    assert running(shop) == {}
 
 
 def test_a_closed_account_loses_its_listings_after_the_export_has_named_them(shop, ada):

@@ -35,6 +35,7 @@ _FLAGS = {
     FlagKind.REFUND_RETURNED: "refunded, but the money did not reach the buyer",
     FlagKind.ALREADY_UNLOCKED: "paid for a link that the buyer could already open",
     FlagKind.ITEM_ENDED: "paid after the listing had been taken down",
+    FlagKind.ITEM_TAKEN: "paid after another member had booked the listing",
     FlagKind.DISPUTED: "disputed by the buyer",
     FlagKind.REVERSED: "paid, but the gateway has taken the payment back",
     FlagKind.AWAY: "not charged, because the renewal fell due while the shop was away",
