@@ -111,5 +111,6 @@ def renew_from(member_id: int, card: Card) -> None:
             member_id, stripe_account.NAME, stripe_account.is_live(), card.method
         )
         subscriptions.adopt(subscription, card.plan)
+        subscription.coupon = None
         subscription.auto_renew, subscription.method_id = True, method.id
         subscriptions.update(subscription)

@@ -102,3 +102,13 @@ def test_a_member_who_changed_their_address_since_is_not_charged_twice(shop, str
     clock("2027-01-20T12:00")
     shop.jobs()
     assert stripe.taken == ["119.00 EUR"]
+
+
+def test_the_coupon_of_a_lapsed_subscription_does_not_cut_the_rows_price(shop, stripe, clock):
+    shop.load(coupons=[{"code": "HALF", "percent": "50", "payments": "all"}])
+    shop.signed_in(shop.join()).buy("gold", coupon="HALF", country="DE")
+    clock("2027-03-01T00:00")
+    bring(shop, f"{HEADER}{ADA},gold,2027-03-20,{stripe.customer(ADA)['id']},80.00")
+    clock("2027-03-20T01:00")
+    shop.jobs()
+    assert stripe.taken == ["80.00 EUR"]
