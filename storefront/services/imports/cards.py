@@ -16,7 +16,7 @@ from storefront.models.products import Level
 from storefront.models.subscriptions import Subscription
 from storefront.rules.places import country_names
 from storefront.services.imports import stripe_account
-from storefront.services.imports.people import Card, Person
+from storefront.services.imports.people import Card, Period, Person
 from storefront.services.imports.report import Report
 from storefront.services.imports.spool import Spool
 from storefront.services.memberships import plans, subscriptions
@@ -47,8 +47,8 @@ class Checker:
     def confirm(self, person: Person, report: Report) -> None:
         """Leaves the person only those cards that may be charged."""
         for level_id, card in list(person.cards.items()):
-            level = next(each.level for each in person.periods if each.level.id == level_id)
-            answer = self._answer(person.email, level, card)
+            same = [each for each in person.periods if each.level.id == level_id]
+            answer = _overruled(card, same) or self._answer(person.email, same[0].level, card)
             if isinstance(answer, str):
                 report.notes.add(f"Renewal is off: {answer}.", card.row)
                 del person.cards[level_id]
@@ -90,6 +90,16 @@ class Checker:
             known = stripe_subscriptions.details(customer)
         address = {name: known[name] for name in BILLING_FIELDS if name in known}
         return saved, address if address.get("country") in country_names("en") else {}
+
+
+def _overruled(card: Card, periods: Sequence[Period]) -> str:
+    """By the member's other rows for its level."""
+    later = [each for each in periods if each.outlasts(card.ends)]
+    if any(each.ends is None for each in later):
+        return "another row gives this level for good"
+    if any(each.is_last for each in later):
+        return "a row that ends later was not going to renew"
+    return ""
 
 
 def why_not(held: Sequence[Subscription], level_id: int) -> str:

@@ -53,7 +53,7 @@ def add(person: Person, row: Row, names: Names) -> None:
         elif isinstance(product, Level) and (period := _period(person, row, product, standing)):
             person.periods.append(period)
             if "stripe_customer" in cells:
-                _card(person, row, period, standing, alone=len(named) == 1)
+                _card(person, row, period, alone=len(named) == 1)
 
 
 def _before(length: Duration | None) -> timedelta:
@@ -94,7 +94,8 @@ def _period(person: Person, row: Row, level: Level, standing: str) -> Period | N
             row.note("It ends before it starts, so the subscription is left out.")
             return None
         starts, given = ends - _before(length if not given else None), None
-    period = Period(level, starts, ends, bool(given), has_end)
+    is_last = standing == ENDING or "manual" in cells or "until" in cells
+    period = Period(level, starts, ends, bool(given), has_end, is_last)
     if period.outlasts(source.now):
         is_off = starts <= source.now and row.read("enabled", sheet_values.flag) is False
         if is_off or standing == OVER:
@@ -105,12 +106,12 @@ def _period(person: Person, row: Row, level: Level, standing: str) -> Period | N
     return period
 
 
-def _card(person: Person, row: Row, period: Period, standing: str, *, alone: bool) -> None:
+def _card(person: Person, row: Row, period: Period, *, alone: bool) -> None:
     cells, level = row.cells, period.level
     customer = _CUSTOMER.search(cells["stripe_customer"])
     if period.ends is None or period.ends <= row.source.now:
         why = "the row has ended" if period.ends else "the row has no end"
-    elif standing == ENDING or "manual" in cells or "until" in cells:
+    elif period.is_last:
         why = "it was not going to renew in the old system"
     elif customer is None:
         why = "stripe_customer holds no id that begins with cus_"
@@ -130,12 +131,11 @@ def _card(person: Person, row: Row, period: Period, standing: str, *, alone: boo
                 raise row.bad("price", f"{level.title} is not sold for {length}. Give the price.")
             plan = replace(plan, length=length, credit_price=None)
         method = _METHOD.search(cells["stripe_customer"])
-        card = Card(row.number, plan, customer[0], method[0] if method else None)
+        card = Card(row.number, plan, period.ends, customer[0], method[0] if method else None)
         if plan.length is None or plan.length.forever:
             why = "it has no length to renew for"
         else:
-            same = (each for each in person.periods if each.level is level)
-            if all(each.ends and each.ends <= period.ends for each in same):
+            if person.cards.get(level.id, card).ends <= card.ends:
                 person.cards[level.id] = card
             return
     row.note(f"Renewal is off: {why}.")

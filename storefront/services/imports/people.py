@@ -17,6 +17,8 @@ class Period:
     ends: datetime | None
     has_start: bool
     has_end: bool
+    is_last: bool = False
+    """The old system was not going to renew it."""
 
     @property
     def key(self) -> str:
@@ -50,6 +52,7 @@ class Card:
 
     row: int
     plan: Plan
+    ends: datetime
     customer: str
     wanted: str | None
     """The method that the old system charged, if the row names it."""

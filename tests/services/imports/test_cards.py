@@ -112,3 +112,19 @@ def test_the_coupon_of_a_lapsed_subscription_does_not_cut_the_rows_price(shop, s
     clock("2027-03-20T01:00")
     shop.jobs()
     assert stripe.taken == ["80.00 EUR"]
+
+
+@pytest.mark.parametrize("step", [-1, 1])
+@pytest.mark.parametrize(
+    ("other", "why"),
+    [
+        ("2027-03-01,,,,gift", None),
+        ("forever", "another row gives this level for good"),
+        ("2027-03-01,,,,cancelled", "a row that ends later was not going to renew"),
+    ],
+)
+def test_the_order_of_a_members_rows_does_not_decide_renewal(shop, stripe, other, why, step):
+    rows = [f"{ADA},gold,2027-01-20,{stripe.customer(ADA)['id']}", f"{ADA},gold,{other}"]
+    said = bring(shop, HEADER + "\n".join(rows[::step]))
+    assert renews(shop) == (why is None) == ("1 will renew" in said)
+    assert why is None or f"Renewal is off: {why}" in said
