@@ -17,7 +17,6 @@ from storefront.models.subscriptions import Subscription
 from storefront.rules.places import country_names
 from storefront.services.imports import stripe_account
 from storefront.services.imports.people import Card, Period, Person
-from storefront.services.imports.report import Report
 from storefront.services.imports.spool import Spool
 from storefront.services.memberships import plans, subscriptions
 from storefront.services.payments import payments
@@ -44,13 +43,13 @@ class Checker:
         rows = session.execute(cards.filter_by(gateway=stripe_account.NAME))
         return {token.partition("/")[0]: member_id for token, member_id in rows}
 
-    def confirm(self, person: Person, report: Report) -> None:
+    def confirm(self, person: Person) -> None:
         """Leaves the person only those cards that may be charged."""
         for level_id, card in list(person.cards.items()):
             same = [each for each in person.periods if each.level.id == level_id]
             answer = _overruled(card, same) or self._answer(person.email, same[0].level, card)
             if isinstance(answer, str):
-                report.notes.add(f"Renewal is off: {answer}.", card.row)
+                person.refused.append((level_id, card.row, answer))
                 del person.cards[level_id]
             else:
                 # The renewal's tax goes by the address, and Stripe may have the only one.

@@ -138,7 +138,7 @@ def _card(person: Person, row: Row, period: Period, *, alone: bool) -> None:
             if person.cards.get(level.id, card).ends <= card.ends:
                 person.cards[level.id] = card
             return
-    row.note(f"Renewal is off: {why}.")
+    person.refused.append((level.id, row.number, why))
 
 
 def _licence(row: Row, software: Software) -> Holding:

@@ -78,5 +78,7 @@ class Person:
     """The levels of rows that give nothing, being cancelled or unpaid."""
     cards: dict[int, Card] = field(default_factory=dict)
     """By level."""
+    refused: list[tuple[int, int, str]] = field(default_factory=list)
+    """The level, the number and the reason of each row that may not renew from its card."""
     licences: list[Holding] = field(default_factory=list)
     payments: list[dict[str, Any]] = field(default_factory=list)

@@ -21,7 +21,7 @@ from storefront.services.common import signing
 from storefront.services.imports import cards
 from storefront.services.imports.people import Holding, Period, Person
 from storefront.services.imports.report import Report
-from storefront.services.memberships import groups, plans, subscriptions
+from storefront.services.memberships import groups, plans, renewals, subscriptions
 from storefront.services.memberships.access import NO_END
 from storefront.services.orders import quotes
 from storefront.services.people.members import by_folded
@@ -36,6 +36,7 @@ _STANDS = (
     "An earlier import gave time that this file does not. An import takes nothing away: "
     "cancel the subscription in the admin."
 )
+_STILL_RENEWS = "Renewal stays on from an earlier import, {}. You can stop it in the admin."
 UNCONFIRMED = (
     "The account here has an address that is not confirmed, so it may be a stranger's. "
     "It is signed out, and its owner gets in by mail."
@@ -154,9 +155,35 @@ def _new_periods(change: Change, report: Report) -> None:
     ]
 
 
+def _earlier_cards(change: Change, held: Sequence[Subscription], report: Report) -> set[int]:
+    """Report the renewals that an earlier import began, which stand. Returns their families."""
+    person, found = change.person, set[int]()
+    named = person.lost | {each.level.id for each in person.periods}
+    for own in (each for each in held if each.renews and each.method_id):
+        family = plans.family_of(own.product_id)
+        if not (family & named and any(f"card {each}" in change.before.marks for each in family)):
+            continue
+        found |= family
+        report.arrivals.add_renewal(renewals.quote(own).total, subscriptions.next_plan(own).length)
+        asked = [person.cards.pop(each) for each in family if each in person.cards]
+        if not asked:
+            report.notes.add(
+                _STILL_RENEWS.format("though this file does not ask for it"), person.row
+            )
+        for card in asked:
+            if not (card.plan.sells_the_same(own.plan) and card.plan.money == own.plan.money):
+                report.notes.add(_STILL_RENEWS.format("on other terms than this row's"), card.row)
+    return found
+
+
 def _new_cards(change: Change, report: Report) -> None:
     person, member = change.person, change.before.member
-    held = subscriptions.of(member.id) if member and person.cards else []
+    had_one = any(key.startswith("card ") for key in change.before.marks)
+    held = subscriptions.of(member.id) if member and (person.cards or had_one) else []
+    renewing = _earlier_cards(change, held, report)
+    for level_id, row, why in person.refused:
+        if level_id not in renewing:
+            report.notes.add(f"Renewal is off: {why}.", row)
     families: set[int] = set()
     for level_id, card in list(person.cards.items()):
         is_done = f"card {level_id}" in change.before.marks
@@ -166,7 +193,7 @@ def _new_cards(change: Change, report: Report) -> None:
         families |= plans.family_of(level_id)
         if why:
             report.notes.add(f"Renewal is off: {why}.", card.row)
-        elif not is_done or any(s.auto_renew and s.product_id == level_id for s in held):
+        elif not is_done:
             level = next(each.level for each in person.periods if each.level.id == level_id)
             billing = Billing(**person.billing)
             total = quotes.quote(level, billing, plan=card.plan).total

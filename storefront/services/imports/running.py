@@ -133,7 +133,7 @@ class Run:
         people = []
         for email, rows in batch:
             people.append(person := reading.person(email, rows, self._source, self._names))
-            self._cards.confirm(person, self._source.report)
+            self._cards.confirm(person)
             if person.password and stage == "Importing":
                 person.password_hash = person.password_hash or passwords.rehashed(person.password)
             self._progress(stage, done := done + len(rows), self._report.rows)

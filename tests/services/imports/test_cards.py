@@ -128,3 +128,23 @@ def test_the_order_of_a_members_rows_does_not_decide_renewal(shop, stripe, other
     said = bring(shop, HEADER + "\n".join(rows[::step]))
     assert renews(shop) == (why is None) == ("1 will renew" in said)
     assert why is None or f"Renewal is off: {why}" in said
+
+
+@pytest.mark.parametrize(
+    ("row", "note"),
+    [
+        ("gold,2027-01-20,{},80.00,,cancelled", "though this file does not ask for it"),
+        ("gold,2027-01-20,,,,cancelled", "though this file does not ask for it"),
+        ("gold,2027-01-20,{},8.00", "on other terms than this row's"),
+        ("silver,2027-01-20,{},80.00", "on other terms than this row's"),
+    ],
+)
+def test_a_later_file_reports_the_renewal_that_really_runs(shop, stripe, row, note):
+    shop.load(levels=[{"slug": slug, "family": "plans"} for slug in ("gold", "silver")])
+    customer = stripe.customer(ADA)["id"]
+    bring(shop, sheet := f"{HEADER}{ADA},gold,2027-01-20,{customer},80.00")
+    assert "Renewal" not in bring(shop, sheet)
+    said = bring(shop, f"{HEADER}{ADA},{row.format(customer)}")
+    assert f"Row 2: Renewal stays on from an earlier import, {note}" in said
+    assert "pay €80.00 a month" in said and "Renewal is off" not in said
+    assert shop.renews(ADA) == ["gold"]
