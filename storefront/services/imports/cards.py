@@ -101,15 +101,20 @@ def _overruled(card: Card, periods: Sequence[Period]) -> str:
     return ""
 
 
-def why_not(held: Sequence[Subscription], level_id: int) -> str:
+def why_not(member_id: int, held: Sequence[Subscription], level_id: int) -> str:
     """What has been decided in this shop stands."""
     for each in (each for each in held if each.product_id in plans.family_of(level_id)):
         if each.billed_by:
             return f"{each.billed_by} bills this member already"
         if each.auto_renew:
             return "this member renews here already"
-        if each.product_id == level_id and (each.renewal_choices or each.ends is None):
-            return "this member's renewal has been decided in this shop"
+        is_other = each.product_id != level_id and not each.plan.is_free
+        if is_other and subscriptions.is_active(each) and subscriptions.orders_of(each):
+            return "this member has bought another plan of the family here"
+    # Also one that was cancelled with all of its time.
+    own = subscriptions.to_level(member_id, level_id)
+    if own and (own.renewal_choices or (own.ends is None and not own.revoked_at)):
+        return "this member's renewal has been decided in this shop"
     return ""
 
 

@@ -187,7 +187,7 @@ def _new_cards(change: Change, report: Report) -> None:
     families: set[int] = set()
     for level_id, card in list(person.cards.items()):
         is_done = f"card {level_id}" in change.before.marks
-        why = "" if is_done else cards.why_not(held, level_id)
+        why = cards.why_not(member.id, held, level_id) if member and not is_done else ""
         if level_id in families:
             why = "another of this member's rows renews in the same family"
         families |= plans.family_of(level_id)

@@ -2,6 +2,7 @@
 
 import pytest
 
+from storefront.services.memberships import gifts, subscriptions
 from storefront.services.people import address_changes, members
 from tests.cli.kit import contents
 from tests.services.imports.kit import ADA, bring, exported, refusal, renews
@@ -148,3 +149,17 @@ def test_a_later_file_reports_the_renewal_that_really_runs(shop, stripe, row, no
     assert f"Row 2: Renewal stays on from an earlier import, {note}" in said
     assert "pay €80.00 a month" in said and "Renewal is off" not in said
     assert shop.renews(ADA) == ["gold"]
+
+
+@pytest.mark.parametrize("since", ["changed plan", "was cancelled"])
+def test_a_card_overrules_nothing_that_happened_since_a_rehearsal(shop, stripe, since):
+    shop.load(levels=[{"slug": slug, "family": "plans"} for slug in ("gold", "silver")])
+    ada = shop.signed_in(shop.join())
+    bring(shop, f"{HEADER}{ADA},silver,2027-01-20")
+    if since == "changed plan":
+        ada.buy("gold", country="DE")
+    else:
+        with shop.inside():
+            gifts.cancel(subscriptions.of(members.find(ADA).id)[0])
+    said = bring(shop, f"{HEADER}{ADA},silver,2027-02-20,{stripe.customer(ADA)['id']}")
+    assert "Row 2: Renewal is off" in said and not renews(shop)
