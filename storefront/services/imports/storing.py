@@ -182,6 +182,7 @@ def _settle(change: Change) -> None:
         touched.append(period.subscription)
     for subscription in filter(None, dict.fromkeys(touched)):
         subscription.reminded_at = now()
+        subscriptions.cancel_unpaid_changes(subscription)
         subscriptions.settle(subscription)
     for card in change.person.cards.values():
         cards.renew_from(change.member_id, card)

@@ -56,3 +56,12 @@ def test_a_coupons_uses_move_with_the_catalogue_and_count_once(shop, fresh, tmp_
     assert "used up" in error(site.restarted())
     (tmp_path / "bad.json").write_text(json.dumps({"coupons": [{"code": "FEW", "total_uses": -1}]}))
     assert "total_uses" in shop.command("catalog", "load", tmp_path / "bad.json").output
+
+
+def test_more_time_cancels_a_change_of_plan_that_is_still_unpaid(shop):
+    shop.load(levels=[{"slug": slug, "family": "plans"} for slug in ("gold", "silver")])
+    ada = shop.signed_in(address := shop.join())
+    bring(shop, f"email,level,ends\n{address},silver,2027-01-20")
+    ada.order("gold")
+    bring(shop, f"email,level,ends\n{address},silver,2027-02-20")
+    assert shop.states(address) == ["cancelled"]
