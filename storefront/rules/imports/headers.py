@@ -183,6 +183,8 @@ class Reading:
             if place < len(row) and (text := row[place].strip().strip("\u200b\u200e\u200f\ufeff")):
                 cells[name] = self._plain(name, text)
         cells["first_cell"] = row[0].strip()
+        if statuses.is_trial(cells.get("status", "")):
+            cells["on_trial"] = "yes"
         self.layout.adjust(cells, self._places)
         if "status" in cells:
             cells["standing"] = statuses.meaning(cells.pop("status"))

@@ -29,6 +29,10 @@ def find(text: str) -> str | None:
     return _MEANINGS.get(re.sub(r"[\s_-]+", " ", text[:40].casefold()))
 
 
+def is_trial(text: str) -> bool:
+    return find(text) == RUNS and text.casefold().startswith("trial")
+
+
 def meaning(text: str, **own: str) -> str:
     """`own` has the words that one system uses in its own way, with `_` for a space or dash."""
     if kind := own.get(re.sub(r"[\s-]+", "_", text.casefold())) or find(text):

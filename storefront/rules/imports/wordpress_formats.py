@@ -113,6 +113,8 @@ def _woocommerce(cells: Cells, _has: Has) -> None:
     coming = cells.get("next_payment") if standing == RUNS else None
     if ends := coming or cells.get("last_day") or (standing == RUNS and cells.get("trial_ends")):
         cells.setdefault("ends", ends)
+        if cells["ends"] == cells.get("trial_ends"):
+            cells["on_trial"] = "yes"
     if "last_day" in cells or flag(cells.pop("by_hand", "")):
         cells["manual"] = "yes"
     cells["open_ended"] = "yes"

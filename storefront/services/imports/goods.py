@@ -96,6 +96,7 @@ def _period(person: Person, row: Row, level: Level, standing: str) -> Period | N
         starts, given = ends - _before(length if not given else None), None
     is_last = standing == ENDING or "manual" in cells or "until" in cells
     period = Period(level, starts, ends, bool(given), has_end, is_last)
+    period.is_trial = "on_trial" in cells and ends is not None and ends > source.now
     if period.outlasts(source.now):
         is_off = starts <= source.now and row.read("enabled", sheet_values.flag) is False
         if is_off or standing == OVER:

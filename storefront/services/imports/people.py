@@ -19,6 +19,7 @@ class Period:
     has_end: bool
     is_last: bool = False
     """The old system was not going to renew it."""
+    is_trial: bool = False
 
     @property
     def key(self) -> str:

@@ -84,6 +84,13 @@ def _by_end(period: Period) -> tuple[bool, datetime]:
     return period.ends is None, period.ends or period.starts
 
 
+def _is_only(period: Period, change: Change) -> bool:
+    """A trial is for someone who has had no other time on the level."""
+    levels = [each.level.id for each in change.person.periods]
+    levels += [each.level_id for each in change.before.periods]
+    return levels.count(period.level.id) == 1
+
+
 def _store_subscriptions(changes: Sequence[Change], rows: dict[type[Base], list[Any]]) -> None:
     """New time joins a subscription that the member has to that level; the rest get new ones."""
     new: list[tuple[dict[str, Any], list[Any]]] = []
@@ -91,7 +98,8 @@ def _store_subscriptions(changes: Sequence[Change], rows: dict[type[Base], list[
         by_level = defaultdict(list)
         for period in sorted(change.person.periods, key=_by_end):
             row = SimpleNamespace(member_id=change.member_id, level_id=period.level.id)
-            row.imported, row.is_trial, row.start_due, row.end_due = True, False, None, None
+            row.imported, row.start_due, row.end_due = True, None, None
+            row.is_trial = period.is_trial and _is_only(period, change)
             subscriptions.set_dates(cast(Stored, row), period.starts, period.ends)
             by_level[period.level].append(row)
         for level, periods in by_level.items():
@@ -118,6 +126,7 @@ def _subscription(member_id: int, level: Level, periods: list[Any]) -> dict[str,
         "zone": General.current().timezone,
         "starts": min(period.starts for period in periods),
         "ends": last.ends,
+        "on_trial": last.is_trial,
         "reminded_at": at,
         "remind_due": reminder,
     }
@@ -177,8 +186,11 @@ def _settle(change: Change) -> None:
     held = {period.level_id for period in change.before.periods}
     levels = held & {period.level.id for period in change.person.periods}
     touched = [subscriptions.to_level(change.member_id, level_id) for level_id in levels]
-    for period_id, dates in change.extended.items():
-        subscriptions.set_dates(period := session.get_one(Stored, period_id), *dates)
+    for period_id, (starts, ends) in change.extended.items():
+        period = session.get_one(Stored, period_id)
+        # A trial that has grown has been paid for.
+        period.is_trial = period.is_trial and period.ends == ends
+        subscriptions.set_dates(period, starts, ends)
         touched.append(period.subscription)
     for subscription in filter(None, dict.fromkeys(touched)):
         subscription.reminded_at = now()

@@ -163,3 +163,30 @@ def test_a_card_overrules_nothing_that_happened_since_a_rehearsal(shop, stripe, 
             gifts.cancel(subscriptions.of(members.find(ADA).id)[0])
     said = bring(shop, f"{HEADER}{ADA},silver,2027-02-20,{stripe.customer(ADA)['id']}")
     assert "Row 2: Renewal is off" in said and not renews(shop)
+
+
+WOO = (
+    "billing_email,subscription_status,next_payment_date,trial_end_date,order_items,stripe_customer"
+)
+
+
+@pytest.mark.parametrize(
+    "sheet",
+    [
+        f"{HEADER}{ADA},gold,2027-01-20T10:00Z,{{}},,,Trialing",
+        f"{WOO}\n{ADA},wc-active,2027-01-20 10:00:00,2027-01-20 10:00:00,name:Gold,{{}}",
+    ],
+)
+def test_a_trial_is_charged_at_its_end_and_not_before(shop, stripe, clock, sheet):
+    bring(shop, sheet.format(stripe.customer(ADA)["id"]))
+    for moment, taken in (("09:59", []), ("10:00", ["119.00 EUR"])):
+        clock(f"2027-01-20T{moment}")
+        shop.jobs()
+        assert stripe.taken == taken
+
+
+def test_a_trial_is_worth_nothing_in_a_change_of_plan_until_a_fresher_file_extends_it(shop):
+    shop.load(levels=[{"slug": slug, "family": "plans"} for slug in ("gold", "silver")])
+    for row, credit in (("2027-01-08,,,,trial", False), ("2027-02-08", True)):
+        bring(shop, f"{HEADER}{ADA},silver,{row}")
+        assert (shop.post("/quotes", product="gold", member=ADA)["credit"] != "0.00") == credit
