@@ -42,6 +42,12 @@ class ShowAgain(Conflict):
     """What the buyer agreed to is not what would be charged."""
 
 
+def _differs_in_renewal(reviewed: Review, shown: Totals) -> bool:
+    later = reviewed.totals.model_dump(include={"trial_days", "later_money", "later_credits"})
+    only_later = reviewed.agrees_with(shown.model_copy(update=later))
+    return only_later or shown.must_renew != reviewed.must_renew
+
+
 def _check(cart: Cart, reviewed: Review, shown: Totals | None) -> None:
     if reviewed.coupon_error:
         raise Refused(reviewed.coupon_error, "coupon")
@@ -50,7 +56,7 @@ def _check(cart: Cart, reviewed: Review, shown: Totals | None) -> None:
     if reviewed.pay_with != FREE and cart.gateway not in ("", reviewed.pay_with):
         raise Refused(_("That way to pay is not available for this order."), "gateway")
     if not reviewed.agrees_with(shown):
-        if shown and shown.must_renew != reviewed.must_renew:
+        if shown and _differs_in_renewal(reviewed, shown):
             raise ShowAgain(_("Please check the terms of renewal. Nothing has been charged."))
         if reviewed.vat.unknown:
             raise ShowAgain(_("Your VAT number could not be checked. Nothing has been charged."))

@@ -49,6 +49,10 @@ class Totals(BaseModel, frozen=True):
     length: str | None = None
     scheduled: bool = False
     must_renew: bool = False
+    trial_days: int = 0
+    later_money: tuple[int, ...] = ()
+    """What the next payment costs, and then those after a coupon has run out."""
+    later_credits: tuple[int, ...] = ()
     priced_at: AwareDatetime | None = None
 
     @classmethod
@@ -83,6 +87,10 @@ class Review:
         return bool(self.offer and self.offer.trial)
 
     @property
+    def trial_days(self) -> int:
+        return plans.product_of(self.offer.plan).trial_days if self.offer and self.trial else 0
+
+    @property
     def renews_already(self) -> bool:
         return bool(self.offer and self.offer.subscription and self.offer.subscription.renews)
 
@@ -108,6 +116,8 @@ class Review:
     @property
     def totals(self) -> Totals:
         priced = self.offer and self.offer.priced
+        upcoming = self.next_payment[1] if self.next_payment else None
+        later = [each for each in (upcoming, self.after_coupon) if each]
         return Totals(
             money=self.quote.money.gross,
             currency=self.quote.currency,
@@ -117,14 +127,15 @@ class Review:
             length=str(self.offer.plan.length) if self.offer else None,
             scheduled=bool(priced and priced.scheduled),
             must_renew=self.must_renew,
+            trial_days=self.trial_days,
+            later_money=tuple(each.money.gross for each in later),
+            later_credits=tuple(each.credits.gross for each in later if each.credits),
             priced_at=priced.change.priced_at if priced else None,
         )
 
     def agrees_with(self, shown: Totals | None) -> bool:
-        unused = {
-            "priced_at",
-            *(("money", "currency") if self.pay_with == CREDITS else ("credits",)),
-        }
+        of_money, of_credits = ("money", "later_money", "currency"), ("credits", "later_credits")
+        unused = {"priced_at", *(of_money if self.pay_with == CREDITS else of_credits)}
         ours = self.totals.model_dump(exclude=unused)
         return shown is not None and shown.model_dump(exclude=unused) == ours
 

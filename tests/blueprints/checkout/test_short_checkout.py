@@ -212,6 +212,25 @@ def test_nobody_is_signed_up_for_renewals_that_their_page_did_not_show(shop):
     assert "check the terms of renewal" in page.press("pay") and shop.orders(ADA) == []
 
 
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"levels": [GOLD | {"price": "500.00"}]},
+        {"levels": [GOLD | {"trial_days": 2}]},
+        {"coupons": [{"code": "HALF", "payments": 1}]},
+    ],
+)
+def test_a_trial_is_not_started_on_later_terms_than_its_page_showed(shop, change):
+    coupon = {"code": "HALF", "percent": "50", "payments": "all"}
+    shop.load(levels=[GOLD | {"trial_days": 7}], coupons=[coupon])
+    page = shop.signed_in(shop.join()).review("gold", auto_renew=True, coupon="HALF")
+    shop.load(**change)
+    again = page.press("pay")
+    assert "check the terms of renewal" in again and shop.orders(ADA) == []
+    again.press("pay").press("approve")
+    assert shop.renews(ADA) == ["gold"]
+
+
 def test_a_members_country_alone_leaves_the_address_folded(shop):
     shop.load(levels=[GOLD], tax_rules=[])
     ada = shop.signed_in(shop.join())
