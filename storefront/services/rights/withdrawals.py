@@ -135,6 +135,8 @@ def verdict(statement: Statement) -> Verdict:
     if not (order.renews_id or (order.consent and order.consent.asks_now)):
         return Verdict("No request to start at once is on record, so all of it is due.", whole)
     if order.subscription_id is None:
+        if order.completed_at and statement.received_at < order.completed_at:
+            return Verdict("It came before anything was delivered, so all of it is due.", whole)
         return Verdict("The buyer asked for delivery at once, and gave up the right to withdraw.")
     periods = {each: refunding.periods_of(each) for each in contract}
     if not periods[order] or any(p.replaced_by_id for each in contract for p in periods[each]):

@@ -150,6 +150,15 @@ def test_a_debit_that_arrives_after_the_withdrawal_starts_no_renewal(shop, ada, 
     assert shop.renews(ada) == [] and "Due €11.90" in newest_statement(shop)
 
 
+def test_a_withdrawal_before_delivery_is_owed_in_full(shop, ada, clock):
+    shop.signed_in(ada).order("pack").press("delay")
+    withdraw(shop, ada)
+    clock("2027-01-03T12:00")
+    debit_arrives(shop, ada)
+    newest_statement(shop).press("Refund €11.90")
+    assert (shop.states(ada), shop.balance(ada)) == (["refunded"], 0)
+
+
 def test_a_bundle_is_measured_by_its_own_length(shop, ada, clock):
     shop.load(services=[BOTH | {"price": "30.00"}, FEATURED, ACTIVE])
     bob = Advertiser(shop, "bob")
