@@ -64,10 +64,15 @@ def in_time(statement: Statement, order: Order) -> bool:
 
 def _stop_renewal(order: Order) -> bool:
     """Or a trial would turn into a charge while the withdrawal waits for staff."""
-    if order.state in OPEN and order.gross and order.auto_renew and not order.renews_id:
-        # Its money may still arrive.
-        order.auto_renew = False
-        return True
+    if order.completed_at is None and order.auto_renew and not order.renews_id:
+        was_open = order.state in OPEN
+        if order.gross:
+            # Its money may still arrive, even if it was cancelled.
+            order.auto_renew = False
+        elif was_open:
+            # All that it waits for is the card for its renewals.
+            orders.cancel(order, CancelReason.BUYER)
+        return was_open
     if order.subscription_id is None or order.change or order.state != COMPLETED:
         return False
     subscription = session.get_one(Subscription, order.subscription_id)

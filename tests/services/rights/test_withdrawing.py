@@ -1,5 +1,6 @@
 import pytest
 
+from storefront.adapters.gateways.base import Kind
 from tests.kit.listings import ACTIVE, BOTH, FEATURED, Advertiser, running
 from tests.kit.rights import MONTHLY, YEARLY, newest_statement, renewing, withdraw
 from tests.services.memberships.kit import debit_arrives, mark_newest_paid, run_at
@@ -148,6 +149,21 @@ def test_a_debit_that_arrives_after_the_withdrawal_starts_no_renewal(shop, ada, 
     withdraw(shop, ada)
     debit_arrives(shop, ada)
     assert shop.renews(ada) == [] and "Due €11.90" in newest_statement(shop)
+
+
+def test_a_trial_that_waits_for_its_card_is_cancelled(shop, ada):
+    shop.load(levels=[MONTHLY | {"trial_days": 3}])
+    shop.signed_in(ada).order("plus", auto_renew=True).press("delay")
+    withdraw(shop, ada)
+    shop.report(shop.orders(ada)[0], Kind.SAVED)
+    assert (shop.states(ada), shop.holds(ada)) == (["cancelled"], [])
+
+
+def test_late_money_for_an_order_that_was_called_off_starts_no_renewal(shop, ada):
+    shop.signed_in(ada).order("plus", auto_renew=True).press("cancel")
+    withdraw(shop, ada)
+    debit_arrives(shop, ada)
+    assert (shop.states(ada), shop.renews(ada)) == (["completed"], [])
 
 
 def test_a_withdrawal_before_delivery_is_owed_in_full(shop, ada, clock):
