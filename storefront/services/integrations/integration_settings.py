@@ -21,5 +21,5 @@ class Integrations(Section):
         0,
         title="Close accounts this many days after their last subscription",
         description="0: never. Closing removes personal data for good, and starts at once. "
-        "Staff and members with credits or licences are spared.",
+        "Staff and members with credits, licences or bought files are spared.",
     )

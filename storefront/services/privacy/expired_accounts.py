@@ -19,6 +19,7 @@ from storefront.services import events
 from storefront.services.affiliates import affiliates
 from storefront.services.common import audit, sweeps
 from storefront.services.credits import ledger
+from storefront.services.downloads import purchases
 from storefront.services.integrations.integration_settings import Integrations
 from storefront.services.memberships import access, subscriptions
 from storefront.services.paylinks import unlocks
@@ -51,6 +52,7 @@ def _is_spared(member: Member) -> bool:
         or ledger.balance(member.id)
         or affiliates.of_member(member.id)
         or session.scalar(licence.limit(1))
+        or purchases.owned(member.id, "", 0, 1)
         or session.scalar(paying.limit(1))
         or session.scalar(paid_page.limit(1))
         or any(map(unlocks.is_live, unlocks.of(member.id)))

@@ -14,6 +14,7 @@ from storefront.rules import statements
 from storefront.services.integrations import targets
 from storefront.services.people import members
 from storefront.services.privacy import privacy
+from tests.kit.books import BOOK, fetched, stock
 from tests.kit.mariadb import mariadb_database
 from tests.kit.servers import in_thread
 from tests.kit.shop import GOLD, PACK
@@ -383,3 +384,14 @@ def test_an_expired_account_stays_while_something_that_it_paid_for_is_open(shop,
         shop.jobs()
         with shop.inside():
             assert [bool(members.find(each).closed_at) for each in ids] == [closed] * 2
+
+
+def test_an_expired_account_stays_while_it_owns_files(shop, clock):
+    stock(shop, BOOK)
+    shop.load(settings={"close_expired_days": 1}, levels=[GOLD])
+    browser = shop.signed_in(ada := shop.join())
+    browser.buy("gold")
+    browser.buy("oaks")
+    clock("2027-03-01T12:00")
+    shop.jobs()
+    assert fetched(shop.signed_in(ada).open("/account/downloads")) == ["oaks.pdf"]
