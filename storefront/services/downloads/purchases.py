@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from datetime import datetime
 
 from flask_babel import gettext as _
 from flask_babel import ngettext
@@ -124,6 +125,11 @@ class DownloadKind(products.ProductKind):
         if earlier := session.scalar(others.limit(1)):
             detail = f"The buyer already had these files, from order {earlier.reference}."
             flags.add(order, FlagKind.ALREADY_HELD, detail)
+
+    def reinstate(self, order: Order, lost_at: datetime) -> bool:
+        # They may have bought it again in the meantime.
+        self.grant(order)
+        return True
 
     def receipt_text(self, order: Order) -> str:
         files = files_of(order)[:_LINKS_IN_A_RECEIPT]

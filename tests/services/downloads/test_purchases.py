@@ -136,6 +136,15 @@ def test_money_for_an_abandoned_attempt_is_flagged(shop, ada):
     assert fetched(ada.open("/account/downloads")) == ["oaks.pdf"]
 
 
+def test_money_that_is_won_back_after_a_second_purchase_is_flagged(shop, ada):
+    ada.buy("oaks")
+    [first] = shop.orders(ADA)
+    shop.report(first, Kind.CHARGEBACK, id="dispute")
+    ada.buy("oaks")
+    shop.report(first, Kind.WON, id="dispute")
+    assert "paid for something that the buyer already had" in shop.admin().open("/admin/")
+
+
 def test_a_sold_file_costs_credits_only_if_the_seller_lists_or_prices_it(shop, ada):
     shop.load(files=[{"name": "oaks.pdf", "title": "Oaks", "published": False}])
     for spelling in ("oaks.pdf", "./oaks.pdf", "oaks.pdf:files"):
