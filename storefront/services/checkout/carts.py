@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
 
-from sqlalchemy import and_, false, or_, select
+from sqlalchemy import ColumnElement, and_, false, or_, select
 
 from storefront.db import session
 from storefront.models.items import Item
@@ -12,6 +12,7 @@ from storefront.models.members import Billing, Member
 from storefront.models.orders import (
     NEW,
     OPEN,
+    PENDING,
     Order,
 )
 from storefront.models.products import Product, Subscribable
@@ -94,7 +95,11 @@ def _unpaid(cart: Cart) -> list[Order]:
     """The buyer's own unpaid orders. A guest's are those of this browser, not this address."""
     theirs = Order.browser == signing.digest(cart.browser) if cart.browser else false()
     if cart.member:
-        theirs = or_(theirs, and_(Order.member_id == cart.member.id, Order.browser.is_(None)))
+        own: ColumnElement[bool] = Order.browser.is_(None)
+        if cart.member.confirmed_at:
+            # Money is on its way under their address. A transfer is only anybody's promise.
+            own |= and_(Order.state == PENDING, Order.gateway != "offline")
+        theirs = or_(theirs, and_(Order.member_id == cart.member.id, own))
     return list(session.scalars(select(Order).where(theirs, Order.completed_at.is_(None))))
 
 

@@ -12,6 +12,7 @@ from tests.kit.books import BOOK, BUNDLE, fetched, links, stock
 from tests.kit.browser import Visitor
 from tests.kit.servers import on_loopback
 from tests.kit.shop import GOLD
+from tests.services.people.kit import ask_for_code, mailed_code
 
 ADA = "ada@example.com"
 
@@ -71,6 +72,15 @@ def test_an_unpaid_order_has_no_files_and_is_not_placed_twice(shop):
     assert again.path == waiting.path and "already ordered" in again
     shop.post(f"/orders/{shop.orders(ADA)[0]['id']}/paid")
     assert fetched(guest.open(waiting.url)) == ["oaks.pdf"]
+
+
+def test_on_another_device_a_debit_holds_back_a_second_order_and_a_transfer_does_not(shop):
+    shop.guest().order("oaks", email=ADA).press("delay")
+    shop.guest().order("trees", email=ADA, gateway="offline")
+    phone = shop.guest()
+    ask_for_code(phone).press("Sign in", code=mailed_code(shop))
+    assert "already ordered" in phone.open("/checkout/oaks")
+    assert phone.open("/checkout/trees").path == "/checkout/trees"
 
 
 def test_added_and_replaced_files_reach_earlier_buyers(shop, ada):
