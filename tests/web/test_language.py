@@ -198,3 +198,14 @@ def test_members_whom_the_seller_adds_are_mailed_in_the_shops_first_language(sho
         bring(shop, f"email\n{ada}")
     reader(shop, "en").open("/reset").press("Send the link", email=ada)
     assert "Guten Tag" in shop.mailed_text("*reset*")
+
+
+def test_an_unpaid_attempt_does_not_decide_the_language_of_the_account(shop):
+    for email in ("jo@example.com", "al@example.com"):
+        shop.guest().order("gold", email=email).press("decline")
+    german_order(shop).press("approve")
+    reader(shop).open("/register").press(
+        "Konto", name="Al", email="al@example.com", password=PASSWORD
+    )
+    assert "Ihre" in shop.mailed_text("order_completed")
+    assert "Passwort" in shop.mailed_text("reset_password")

@@ -20,7 +20,7 @@ from storefront.models.orders import (
 from storefront.services.checkout import order_limits
 from storefront.services.checkout.carts import Cart, Guest, abandoned_orders, gives_way, product_for
 from storefront.services.checkout.reviewing import SAVED, Review, Totals, coupon_of, review
-from storefront.services.common import signing
+from storefront.services.common import formats, signing
 from storefront.services.gateways import gateways
 from storefront.services.memberships import (
     earning,
@@ -138,6 +138,7 @@ def place(
         order.submission = signing.digest(submission)
         order.form_digest = cart.form_digest
         if guest:
+            member.language = formats.language()
             order.buyer |= {"name": guest.name}
             order.browser, order.guest_password_hash = signing.digest(cart.browser), password_hash
         elif cart.billing != Billing():

@@ -14,7 +14,7 @@ from storefront.errors import Conflict, Expired, Forbidden, Refused
 from storefront.models.members import LoginSession, Member
 from storefront.models.orders import Order
 from storefront.services import events
-from storefront.services.common import limits, signing
+from storefront.services.common import formats, limits, signing
 from storefront.services.mail.mail import MailKind
 from storefront.services.people import mail_limits, members, ownership, passwords, sessions
 from storefront.services.people.known_browsers import Caller
@@ -80,6 +80,7 @@ def register(email: str, name: str, password: str, caller: Caller) -> Member | N
         member = members.reserve(email)
         if member.activated_at:
             raise Conflict(_("This address already has an account. Please sign in."), "email")
+        member.language = formats.language()
         if session.scalar(select(Order.id).filter_by(member_id=member.id).limit(1)):
             # A guest's order is waiting on this address; whoever registers must not collect it.
             _send_reset(member, caller, name=name)
