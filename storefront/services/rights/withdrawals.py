@@ -14,14 +14,14 @@ from storefront.models.buyer_rights import Statement
 from storefront.models.credits import Grant
 from storefront.models.invoices import Invoice
 from storefront.models.members import Member
-from storefront.models.orders import COMPLETED, OPEN, CancelReason, Order, Purpose
+from storefront.models.orders import COMPLETED, OPEN, PENDING, CancelReason, Order, Purpose
 from storefront.models.subscriptions import Subscription
 from storefront.rules.places import fold
 from storefront.services.common import formats
 from storefront.services.common.settings import General
 from storefront.services.credits import ledger
 from storefront.services.mail.mail import MailKind
-from storefront.services.memberships import gifts, subscriptions
+from storefront.services.memberships import gifts, renewals, subscriptions
 from storefront.services.orders import orders
 from storefront.services.payments import refunds
 from storefront.services.rights import refunding, statements
@@ -124,6 +124,13 @@ def _renewals_of(order: Order) -> list[Order]:
     return [e for e in renewed if e.purpose == Purpose.RENEWAL and refunding.periods_of(e)]
 
 
+def _is_renewing_now(order: Order) -> bool:
+    if order.subscription_id is None or order.purpose != Purpose.PURCHASE:
+        return False
+    renewal = renewals.under_way(session.get_one(Subscription, order.subscription_id))
+    return renewal is not None and renewal.state == PENDING
+
+
 def verdict(statement: Statement) -> Verdict:
     order = statement.order
     assert order is not None
@@ -135,6 +142,8 @@ def verdict(statement: Statement) -> Verdict:
         return Verdict(
             "It came too late, unless the buyer was never told of the right to withdraw."
         )
+    if _is_renewing_now(order):
+        return Verdict("A renewal is being paid. What is due shows here once that has ended.")
     contract = [order, *_renewals_of(order)]
     whole = [refunding.whole(each) for each in contract]
     if not (order.renews_id or (order.consent and order.consent.asks_now)):

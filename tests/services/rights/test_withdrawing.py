@@ -132,6 +132,18 @@ def test_a_renewal_within_the_fourteen_days_is_part_of_the_contract(shop, ada, c
     assert (refunded(shop, ada), shop.holds(ada), shop.renews(ada)) == (due, [], [])
 
 
+def test_the_click_waits_for_a_renewal_that_is_being_paid(shop, ada, clock):
+    shop.load(levels=[MONTHLY | {"trial_days": 7}])
+    shop.signed_in(ada).buy("plus", auto_renew=True, card="times-out")
+    run_at(clock, shop, "2027-01-08T12:00")
+    withdraw(shop, ada, shop.orders(ada)[1]["reference"])
+    page = newest_statement(shop)
+    assert "A renewal is being paid" in page and "End it" not in page
+    run_at(clock, shop, "2027-01-09T12:00")
+    newest_statement(shop).press("Refund €11.90")
+    assert (refunded(shop, ada), shop.holds(ada)) == ("11.90", [])
+
+
 def test_a_second_purchase_moves_up_when_the_first_is_withdrawn(shop, ada, clock):
     for _ in range(2):
         shop.signed_in(ada).buy("plus")
