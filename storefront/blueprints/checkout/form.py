@@ -79,9 +79,12 @@ class CheckoutForm(forms.BillingForm, consent.Fields):
         return [f for f in fields if f.name in needed], [f for f in fields if f.name not in needed]
 
 
-class GuestForm(CheckoutForm):
-    email = forms.email_field()
+class NamelessForm(CheckoutForm):
     name = forms.line(_l("Name"), fill="name")
+
+
+class GuestForm(NamelessForm):
+    email = forms.email_field()
     password = forms.new_password(_l("Choose a password"), required=False)
 
 
@@ -107,9 +110,8 @@ def require_details(form: CheckoutForm, review: checkout.Review) -> None:
             form.status = 400
 
 
-def _form_class(product: Product, guest: bool) -> Any:
+def _form_class(product: Product, base: type[CheckoutForm]) -> Any:
     added = {k: v for addon in slots.CHECKOUT_ADDONS for k, v in addon.fields(product).items()}
-    base = GuestForm if guest else CheckoutForm
     unasked = (
         *(() if ShopPages.current().collect_address else BILLING_FIELDS),
         *(() if products.buyer_names_price(product) else ("amount",)),
@@ -159,9 +161,9 @@ def _first_values(product: Product, member: Member | None) -> dict[str, object]:
 
 def build(product: Product, member: Member | None) -> CheckoutForm:
     first = {} if request.method == "POST" else _first_values(product, member)
-    guest = member is None
+    base = GuestForm if member is None else CheckoutForm if member.name else NamelessForm
     form: CheckoutForm = remember(
-        (_form_class, product.id, guest), lambda: _form_class(product, guest)
+        (_form_class, product.id, base), lambda: _form_class(product, base)
     )(data=first)
     if form.country and (states := quotes.listed_states(form.country.data)):
         form.state.widget = _StateList(form.country.data, states)
@@ -232,6 +234,7 @@ def cart(
         product=product,
         member=member,
         billing=form.billing,
+        name=entered("name"),
         length=_length(product, entered("length") or request.args.get("length", "")),
         amount=_amount(product, entered("amount")),
         coupon=coupons.fold(entered("coupon")),

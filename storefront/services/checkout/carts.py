@@ -58,6 +58,8 @@ class Cart:
     """The buyer's own price, where the product allows one."""
     item: Item | None = None
     """What a service is bought for."""
+    name: str = ""
+    """For a member whose account has none."""
 
 
 def product_for(slug: str, member: Member | None, item: Item | None = None) -> Product:

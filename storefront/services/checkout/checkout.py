@@ -17,6 +17,7 @@ from storefront.models.orders import (
     Order,
     Purpose,
 )
+from storefront.services import events
 from storefront.services.checkout import order_limits
 from storefront.services.checkout.carts import Cart, Guest, abandoned_orders, gives_way, product_for
 from storefront.services.checkout.reviewing import SAVED, Review, Totals, coupon_of, review
@@ -134,6 +135,9 @@ def place(
             if gives_way(old):
                 orders.cancel(old, CancelReason.SUPERSEDED)
 
+        if cart.member and cart.name and not member.name:
+            member.name = cart.name
+            events.member_saved.send(member)
         order = _order(cart, member, reviewed)
         order.submission = signing.digest(submission)
         order.form_digest = cart.form_digest

@@ -239,3 +239,16 @@ def test_a_members_country_alone_leaves_the_address_folded(shop):
     assert not fold.has_attr("open") and fold.find("option", selected=True)["value"] == "FR"
     ada.buy("gold", country="FR", city="Nantes")
     assert ada.open("/checkout/gold").soup.find(id="more-details").has_attr("open")
+
+
+def test_a_member_without_a_name_gives_the_one_that_the_seller_requires(shop):
+    shop.load(packages=[PACK])
+    ada = shop.guest()
+    ada.buy("pack", email=ADA, name="")
+    shop.settings(require_address=True)
+    refused = ada.order("pack", address1="Elm Street 1", postcode="10115", city="Berlin")
+    assert refused.error("name") == "Please fill this in."
+    refused.press("pay", name="Ada King").press("approve")
+    assert shop.member(ADA)["name"] == "Ada King"
+    assert "Ada King" in shop.mailed_text("order_completed")
+    assert not ada.open("/checkout/pack").has("name", "name")
