@@ -18,7 +18,7 @@ from storefront.models.downloads import Download, FilePass
 from storefront.models.groups import GroupMember
 from storefront.models.mail import Mail
 from storefront.models.members import Billing, Member
-from storefront.models.orders import OPEN, PAID, CancelReason, Order, PaymentMethod
+from storefront.models.orders import OPEN, PAID, PENDING, CancelReason, Order, PaymentMethod
 from storefront.models.pricing import Coupon
 from storefront.models.shop import IdempotentCall
 from storefront.rules.money import Money
@@ -131,8 +131,29 @@ def _stop_selling(member: Member) -> None:
         subscription.remind_due = None
     for order in _orders(member):
         # A renewal's charge that is under way must still be followed to its end.
-        if order.state in OPEN and not order.renews_id:
+        if order.state not in OPEN or order.renews_id:
+            continue
+        if order.state == PENDING and order.gross and _cannot_be_called_back(order):
+            order.auto_renew = False
+        else:
             orders.cancel(order, CancelReason.BUYER)
+
+
+def _cannot_be_called_back(order: Order) -> bool:
+    """The gateway has taken the payment on, and its invoice will need the buyer."""
+    return order.gateway != "offline" and not order.unknown
+
+
+def _clear_buyer(order: Order) -> None:
+    # The country explains the tax rate, should the money still come.
+    order.buyer = orders.buyer("", "", Billing(country=order.billing.country))
+    order.vies = order.card_country = order.proxy_country = None
+
+
+@events.order_cancelled.connect
+def _no_sale_after_all(order: Order) -> None:
+    if order.member.closed_at:
+        _clear_buyer(order)
 
 
 def _clear_orders(member: Member) -> None:
@@ -144,9 +165,7 @@ def _clear_orders(member: Member) -> None:
             # Tax law wants the buyer of a sale on record, though not their email address.
             order.buyer = order.buyer | {"email": ""}
         else:
-            # The country explains the tax rate, should the money still come.
-            order.buyer = orders.buyer("", "", Billing(country=order.billing.country))
-            order.vies = order.card_country = order.proxy_country = None
+            _clear_buyer(order)
         order.guest_password_hash = order.browser = order.handoff = order.network = None
         order.return_to = ""
     for method in session.scalars(select(PaymentMethod).filter_by(member_id=member.id)).all():

@@ -3,6 +3,7 @@ import json
 import pytest
 from sqlalchemy import select
 
+from storefront.adapters.gateways.base import Kind
 from storefront.db import session
 from storefront.errors import Conflict
 from storefront.models.base import Base
@@ -74,6 +75,19 @@ def test_money_that_comes_after_closing_is_booked(shop):
     member_id = close(shop)
     shop.report(shop.orders(member_id)[0])
     assert (shop.states(member_id), tables_with(shop, "zelda")) == (["completed"], set())
+
+
+@pytest.mark.parametrize(
+    ("kind", "kept"), [(Kind.PAID, {"orders", "invoices"}), (Kind.FAILED, set())]
+)
+def test_a_debit_on_its_way_keeps_its_buyer_for_the_invoice(shop, kind, kept):
+    shop.load(levels=[GOLD])
+    browser = shop.signed_in(shop.join("zelda"))
+    browser.order("gold", auto_renew=True, address1="Elm Street 1").press("delay")
+    member_id = close(shop)
+    shop.report(shop.orders(member_id)[0], kind)
+    assert (tables_with(shop, "Elm Street"), tables_with(shop, ZELDA)) == (kept, set())
+    assert (shop.renews(member_id), shop.mails()) == ([], [])
 
 
 def test_the_last_administrator_cannot_be_closed(shop):
