@@ -26,7 +26,14 @@ from storefront.services.common import legal
 from storefront.services.common.fields import Email, Line, Schema
 from storefront.services.common.seller import Seller
 from storefront.services.common.settings import General
-from storefront.services.rights import cancellations, consent, refunding, statements, withdrawals
+from storefront.services.rights import (
+    cancellations,
+    consent,
+    months_notice,
+    refunding,
+    statements,
+    withdrawals,
+)
 from storefront.web import slots
 
 OUTCOMES = {
@@ -108,7 +115,7 @@ def statement_page(statement_id: int) -> str:
         and calendar.start_of_day(withdrawals.last_day(order), General.current().zone),
         in_time=order and withdrawals.in_time(statement, order),
         verdict=order and withdrawals.verdict(statement),
-        due=cancellations.due(statement),
+        due=months_notice.due(statement),
         due_text=refunding.text,
     )
 
@@ -127,7 +134,7 @@ def statement_refund(statement_id: int) -> ResponseReturnValue:
     # Logged first, because money may move even if this request never ends.
     _log("Asked to refund what is due", statement)
     with reporting("Done. Any refund shows on its order's page."):
-        (withdrawals if _is_withdrawal(statement) else cancellations).refund(statement)
+        (withdrawals if _is_withdrawal(statement) else months_notice).refund(statement)
     return redirect(url_for(".statement", statement_id=statement_id))
 
 
